@@ -29,6 +29,13 @@ static const double TURNOVER_HALF_UNCHECKED = 1e6;
  * mispredictions was within 0.3% of full detail's in 17 cases of 18, and 0.8% high in the last. */
 static const double COUNT_BIAS = 0.005;
 
+/* The bounds for caches that a timestamp record has rebuilt: a share of the stalls beyond the
+ * second level, and of the counts of a table that turns over slowly. On kunminghu, in the 4 million
+ * instructions after a record of 25 million, xz had 2.6% and 1.7% more demand misses in the second
+ * and third levels than under continuous warming. perl, with 80 and 20 in a million instructions,
+ * had 17% and 12% fewer. */
+static const double REBUILT_BIAS = 0.02, REBUILT_COUNT_BIAS = 0.1;
+
 /* Several cores. The data are from the tuning runs of bench/threads.txt at a quarter of their
  * length, on the default machine. */
 

@@ -21,12 +21,27 @@ double cold_cycles(const struct sim *sim)
     return widest;
 }
 
+/* Cold misses go in the lower bound and cold hits in the upper. More training does not make a
+ * predictor worse, so no more of its cold hits are charged than it had cold misses. */
+static struct bias_bound charged(struct bias_bound accesses, enum table_kind kind)
+{
+    if (kind == TABLES_PREDICTOR)
+        accesses.above = fmin(accesses.above, accesses.below);
+    return accesses;
+}
+
 double cold_cycles_of_kind(const struct machine_set *machines, enum table_kind kind)
 {
     double widest = 0;
     for (size_t k = 0; k < machines->leader_count; k++) {
         struct srams tables = tables_of_kind(machines->leader[k]->machine, kind);
-        widest = fmax(widest, gap_of(&tables));
+        double gap = 0;
+        for (struct sram **t = tables.table; t < tables.table + tables.count; t++) {
+            struct bias_bound accesses = charged(
+                (struct bias_bound){(double)(*t)->cold_misses, (double)(*t)->cold_hits}, kind);
+            gap += (accesses.below + accesses.above) * (double)(*t)->penalty;
+        }
+        widest = fmax(widest, gap);
     }
     return widest;
 }
@@ -38,7 +53,6 @@ double working_cores(const struct estimator *e, const struct sim *sim)
     return fmax(sim->cores * estimator_value(e, "time.working"), 1);
 }
 
-/* Cold misses go in the lower bound and cold hits in the upper. */
 static struct bias_bound table_accesses(const struct stats *stats, const double *totals,
                                         const struct sram *table)
 {
@@ -63,7 +77,7 @@ struct bias_bound cold_bias_bound(const struct design_instance *instance, const 
     for (size_t i = 0; i < srams->count; i++) {
         if ((i < instance->machine->predictor_tables) != (kind == TABLES_PREDICTOR))
             continue;
-        struct bias_bound accesses = cold_accesses(instance, totals, i);
+        struct bias_bound accesses = charged(cold_accesses(instance, totals, i), kind);
         cycles.below += accesses.below * (double)srams->table[i]->penalty;
         cycles.above += accesses.above * (double)srams->table[i]->penalty;
     }

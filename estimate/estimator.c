@@ -76,6 +76,7 @@ struct estimator *estimator_extract(const struct estimator *e, const struct stat
 {
     struct estimator *part = estimator_create(stats, e->confidence);
     part->has_interval = e->has_interval;
+    part->rebuilt_share = e->rebuilt_share;
     part->exact_length = e->exact_length;
     memcpy(part->exact, e->exact + first_counter, stats->counter_count * sizeof(double));
     estimator_copy_clusters(part, e, first_counter);
@@ -113,6 +114,7 @@ void estimator_drop_units(struct estimator *e)
     free(e->warm_row);
     e->warm_row = NULL;
     e->cycles_fewer = e->cycles_more = 0;
+    e->rebuilt_share = 0;
     free(e->cold_totals);
     e->cold_totals = NULL;
     estimator_add_cluster(e, 1, 0);
@@ -254,6 +256,16 @@ static void calibrate(struct estimator *e, double length)
 double estimator_value(const struct estimator *e, const char *name)
 {
     return stat_value(stats_find(e->stats, name), e->total);
+}
+
+double estimator_sampled_part(const struct estimator *e, const struct stats *stats,
+                              size_t first_counter, const char *name)
+{
+    const struct statistic *statistic = stats_find(stats, name);
+    if (!statistic)
+        return 0;
+    return sum_value(&statistic->numerator, e->total + first_counter) -
+           sum_value(&statistic->numerator, e->exact + first_counter);
 }
 
 static double spinning_share(const struct estimator *e)

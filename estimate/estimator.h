@@ -101,6 +101,8 @@ struct estimator {
     /* The bias bound for the wrong paths that warming leaves out, as shares of
      * wrong_path_cycles(). */
     struct bias_bound wrong_path_bias;
+    double
+        rebuilt_share; /* of the run, in which the caches hold what a timestamp record put there */
     double *cold_totals; /* the totals that cold_add_bias_bound() was given, or null */
 
     /* Set by estimator_conclude(). */
@@ -190,6 +192,10 @@ void estimator_conclude(struct estimator *e, uint64_t length);
 
 /* The value of a statistic that must exist. */
 double estimator_value(const struct estimator *e, const char *name);
+/* A statistic's numerator over the part of the run that was not measured exactly, or 0 if there is
+ * no such statistic. It is one design's, whose counters begin at `first_counter`. */
+double estimator_sampled_part(const struct estimator *e, const struct stats *stats,
+                              size_t first_counter, const char *name);
 struct estimate estimator_estimate(const struct estimator *e, const struct statistic *statistic);
 /* Estimates plus - minus, where `minus` may be null. The interval covers the sampling error
  * alone. */

@@ -58,20 +58,29 @@ static double unchecked_share(const struct estimator *e, const struct cache *cac
     return turnover / (turnover + TURNOVER_HALF_UNCHECKED);
 }
 
+static struct bias_bound bound_in_cache(const struct estimator *e, const struct cache *cache,
+                                        size_t counter)
+{
+    struct counter_parts parts = parts_of(e, counter);
+    double unchecked = unchecked_share(e, cache);
+    struct bias_bound bound = bound_of(parts, unchecked);
+    double rebuilt = e->rebuilt_share * unchecked * REBUILT_COUNT_BIAS * parts.warm;
+    return (struct bias_bound){bound.below + rebuilt, bound.above + rebuilt};
+}
+
 static void add_bounds_of_cache(struct estimator *e, const struct cache *cache)
 {
-    double unchecked = unchecked_share(e, cache);
     for (const struct statistic *s = e->stats->entry; s < e->stats->entry + e->stats->count; s++)
         if (counts_outcomes(s) && stat_belongs_to(s, cache->config.name))
             add_bound(e, s->numerator.term[0].counter,
-                      bound_of(parts_of(e, s->numerator.term[0].counter), unchecked));
+                      bound_in_cache(e, cache, s->numerator.term[0].counter));
 }
 
 /* Warming does not reach the DRAM, whose counts follow the misses of the last cache. */
 static void add_bounds_of_dram(struct estimator *e, const struct cache *last)
 {
     struct counter_parts misses = parts_of(e, stats_index(e->stats, &last->misses));
-    struct bias_bound bound = bound_of(misses, unchecked_share(e, last));
+    struct bias_bound bound = bound_in_cache(e, last, stats_index(e->stats, &last->misses));
     for (const struct statistic *s = e->stats->entry; s < e->stats->entry + e->stats->count; s++) {
         if (s->kind != STAT_COUNTER || !stat_belongs_to(s, "dram"))
             continue;
@@ -81,11 +90,21 @@ static void add_bounds_of_dram(struct estimator *e, const struct cache *last)
     }
 }
 
+double lasting_rebuilt_cycles(const struct estimator *e, const struct stats *stats,
+                              size_t first_counter)
+{
+    return e->rebuilt_share * REBUILT_BIAS *
+           (estimator_sampled_part(e, stats, first_counter, "cpi_stack.l3") +
+            estimator_sampled_part(e, stats, first_counter, "cpi_stack.memory"));
+}
+
 void lasting_add_bias_bounds(struct estimator *e, const struct machine *machine)
 {
     const struct hierarchy *h = machine->hierarchy;
     if (!e->warm_row)
         return;
+    e->cycles_fewer += lasting_rebuilt_cycles(e, e->stats, 0);
+    e->cycles_more += lasting_rebuilt_cycles(e, e->stats, 0);
     for (size_t i = 0; i < h->count; i++)
         add_bounds_of_cache(e, h->cache[i]);
     const struct cache *last = h->dl1;

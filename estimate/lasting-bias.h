@@ -1,4 +1,5 @@
-/* Bias bounds for the counts of a sample with warm counts (estimate/estimator.h).
+/* Bias bounds for what lasts in the tables for longer than a reference stretch
+ * (sample/auto/reference-stretch.h), in a sample with warm counts (estimate/estimator.h).
  *
  * A wrong path, or a prefetch that it sets off, misses in a unit. The block then stays for as long
  * as its table remembers, and saves a later miss that warming has counted. A reference stretch sees
@@ -8,6 +9,11 @@
 #define ESTIMATE_LASTING_BIAS_H
 
 #include "estimate/estimator.h"
+
+/* A timestamp record rebuilds the large caches only nearly. This is the bound that it puts on a
+ * design's cycles, either way. The arguments are those of estimator_sampled_part(). */
+double lasting_rebuilt_cycles(const struct estimator *e, const struct stats *stats,
+                              size_t first_counter);
 
 /* The concluded estimator's counters must begin with those of this machine. It does nothing if
  * there are no warm counts. */

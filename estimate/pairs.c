@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "estimate/cold-start-bias.h"
+#include "estimate/lasting-bias.h"
 #include "estimate/wrong-path-bias.h"
 #include "util/alloc.h"
 
@@ -77,6 +78,21 @@ struct bias_bound pairs_fixed_bias(const struct estimator *e, const struct machi
     return bias_bound_of_difference(a, b, true);
 }
 
+/* The bias bound for rebuilt caches, as a share of the speed-up. */
+static struct bias_bound rebuilt_bias(const struct estimator *e,
+                                      const struct design_instance *first,
+                                      const struct design_instance *other)
+{
+    struct bias_bound bound[2];
+    for (size_t i = 0; i < COUNT_OF(bound); i++) {
+        const struct design_instance *d = i == 0 ? first : other;
+        bound[i].below = bound[i].above =
+            lasting_rebuilt_cycles(e, d->machine->stats, d->first_counter) /
+            e->total[d->cycle_counter];
+    }
+    return bias_bound_of_difference(bound[0], bound[1], other->like_baseline[TABLES_CACHES]);
+}
+
 /* Designs that agree in every unit may still differ in misses too rare for any unit to contain.
  * This is the most that those can cost, as a share of the cycles. */
 static double unseen_share(const struct estimator *e, const struct design_instance *instance)
@@ -103,10 +119,14 @@ struct estimate pairs_speedup(const struct estimator *e, const struct machine_se
         return (struct estimate){.value = 1, .low = 1, .high = 1};
     struct bias_bound cold = cold_speedup_bias_bound(e, first, other);
     struct bias_bound fixed_bias = pairs_fixed_bias(e, machines, design);
+    struct bias_bound rebuilt = rebuilt_bias(e, first, other);
     struct bias_bound trimmed = bias_bound_in(out);
     out.margin = fmax(out.margin, out.value * fmax(unseen_share(e, first), unseen_share(e, other)));
-    out.low = fmax(out.value * (1 - cold.below - fixed_bias.below) - trimmed.below - out.margin, 0);
-    out.high = out.value * (1 + cold.above + fixed_bias.above) + trimmed.above + out.margin;
+    out.low = fmax(out.value * (1 - cold.below - fixed_bias.below - rebuilt.below) - trimmed.below -
+                       out.margin,
+                   0);
+    out.high = out.value * (1 + cold.above + fixed_bias.above + rebuilt.above) + trimmed.above +
+               out.margin;
     return out;
 }
 

@@ -10,25 +10,16 @@ static const double PREFETCH_WEIGHT = 0.5;
 static const char *const MEMORY_WAITS[] = {"cpi_stack.icache", "cpi_stack.l2", "cpi_stack.l3",
                                            "cpi_stack.memory", "cpi_stack.tlb"};
 
-static double sampled(const struct estimator *e, const struct stats *stats, size_t first_counter,
-                      const char *name)
-{
-    const struct statistic *statistic = stats_find(stats, name);
-    if (!statistic)
-        return 0;
-    return sum_value(&statistic->numerator, e->total + first_counter) -
-           sum_value(&statistic->numerator, e->exact + first_counter);
-}
-
 double wrong_path_cycles(const struct estimator *e, const struct stats *stats, size_t first_counter)
 {
     double waits = 0;
     for (size_t i = 0; i < COUNT_OF(MEMORY_WAITS); i++)
-        waits += sampled(e, stats, first_counter, MEMORY_WAITS[i]);
-    double loads = sampled(e, stats, first_counter, "sim_total_loads");
+        waits += estimator_sampled_part(e, stats, first_counter, MEMORY_WAITS[i]);
+    double loads = estimator_sampled_part(e, stats, first_counter, "sim_total_loads");
     double wrong_share =
-        loads > 0 ? 1 - sampled(e, stats, first_counter, "sim_num_loads") / loads : 0;
-    return sampled(e, stats, first_counter, "cpi_stack.misprediction") +
+        loads > 0 ? 1 - estimator_sampled_part(e, stats, first_counter, "sim_num_loads") / loads
+                  : 0;
+    return estimator_sampled_part(e, stats, first_counter, "cpi_stack.misprediction") +
            PREFETCH_WEIGHT * wrong_share * waits;
 }
 

@@ -32,6 +32,7 @@
 #include "bpred.h"
 #include "estimate/cold-start-bias.h"
 #include "estimate/store-backlog.h"
+#include "mem/hierarchy.h"
 #include "options/needs.h"
 #include "sample/auto/chip/chip-pass.h"
 #include "sample/auto/plan.h"
@@ -162,12 +163,25 @@ static void describe(struct sampler *sampler, const struct sample *sample)
     sampler_check_target(sampler, "-sample none is exact");
 }
 
+/* A record cannot tell which stores would have streamed past a cache. */
+static struct timestamps *record_for(const struct sim *sim)
+{
+    for (size_t k = 0; k < sim->machines->leader_count; k++) {
+        const struct hierarchy *h = sim->machines->leader[k]->machine->hierarchy;
+        for (size_t i = 0; i < h->count; i++)
+            if (h->cache[i]->write_stream)
+                return NULL;
+    }
+    return timestamps_create(timestamps_shape_for(sim));
+}
+
 static void sample_the_rest(struct sampler *sampler, struct sampling_frame *frame)
 {
     struct sim *sim = sampler->sim;
     sim_add_companions(sim);
     frame->unit = unit_length_of(frame);
     frame->profile = phase_profile_create(EXACT_INTERVALS);
+    frame->record = record_for(sim);
     struct sample sample = sample_open(frame, sampler->estimator);
     const char *why_not_sampled = take_sample(sampler, &sample);
     sim_remove_companions(sim);
@@ -178,6 +192,8 @@ static void sample_the_rest(struct sampler *sampler, struct sampling_frame *fram
     describe(sampler, &sample);
     sample_close(&sample);
     phase_profile_destroy(frame->profile);
+    if (frame->record)
+        timestamps_destroy(frame->record);
 }
 
 static void auto_run(struct sampler *sampler)

@@ -6,7 +6,8 @@
 #include "sample/auto/frame.h"
 
 /* Of one instruction. In a sample, detail is slower than it is alone, for its shadows. */
-static const double COST_FAST = 1.0 / 300, COST_CACHES = 1.0 / 30, COST_WARM = 1.0 / 18;
+static const double COST_FAST = 1.0 / 300, COST_RECORD = 1.0 / 70;
+static const double COST_CACHES = 1.0 / 28, COST_WARM = 1.0 / 18;
 static const double COST_TIMED = 0.4, COST_DETAIL = 1.3;
 static const double COST_COPIED_BYTE = 1.0 / 3000;
 
@@ -25,7 +26,8 @@ static inline double cost_of_unit(const struct sampling_frame *frame)
 
 static inline double cost_of_warm_up(struct warm_lengths warm)
 {
-    return INTERVAL * (COST_CACHES * (double)(warm.caches - warm.predictor) +
+    return INTERVAL * (COST_RECORD * (double)(warm.record - warm.caches) +
+                       COST_CACHES * (double)(warm.caches - warm.predictor) +
                        COST_WARM * (double)warm.predictor);
 }
 

@@ -11,7 +11,7 @@
 #define SAMPLE_AUTO_FRAME_H
 
 #include "sample/auto/phase-profile.h"
-#include "sim/sim.h"
+#include "sample/timestamp-record.h"
 
 enum {
     UNIT_MIN = 1024,
@@ -29,6 +29,7 @@ struct sampling_frame {
     uint64_t detailed_warmup; /* it begins with any timed warming, */
     uint64_t timed_warming;   /* which is this long */
     struct phase_profile *profile;
+    struct timestamps *record; /* null if none can rebuild the caches of these machines */
 };
 
 /* The position at which an interval of the profile ends. */
@@ -37,14 +38,25 @@ static inline uint64_t frame_end_of(const struct sampling_frame *frame, size_t i
     return (interval + 1) * INTERVAL + frame->detailed_warmup;
 }
 
-/* The intervals of functional warming before a sampled one. The caches, which remember for longer,
- * are warmed alone at first. */
+/* How many intervals before a sampled one each stage of its warm-up begins. The caches remember for
+ * longer than the predictor, so they are warmed alone at first. What they need from longer ago
+ * still is rebuilt from a timestamp record (sample/timestamp-record.h). */
 struct warm_lengths {
-    size_t caches, predictor; /* the first is at least the second */
+    size_t record, caches, predictor; /* each is at least the next */
 };
 
-/* Runs up to a position, on the way to a sampled interval: fast-forwards, warms the caches or warms
- * all tables, as each part of the way calls for. */
+/* The lengths for tables that need so many intervals. */
+struct warm_lengths frame_warm_lengths(const struct sampling_frame *frame, size_t caches,
+                                       size_t predictor);
+
+static inline struct warm_lengths warm_lengths_within(struct warm_lengths warm, size_t most)
+{
+    return (struct warm_lengths){min_u64(warm.record, most), min_u64(warm.caches, most),
+                                 min_u64(warm.predictor, most)};
+}
+
+/* Runs up to a position, on the way to a sampled interval: fast-forwards, records, warms the caches
+ * or warms all tables, as each part of the way calls for. */
 void frame_approach(const struct sampling_frame *frame, struct warm_lengths warm, size_t sampled,
                     uint64_t position);
 

@@ -14,6 +14,8 @@ enum {
     SHORT_RUN = 64,     /* up to here there is one calibration in each doubling, and later two */
     ASYNC_FROM = 1024,  /* the first that may go to a task */
     WARM_DIVISOR = 100, /* a calibration warms for at most the run so far, divided by this */
+    CALIBRATION_MAX = 128,
+    TASKS_WORTHWHILE = 8, /* between calibrations; fewer would add little */
     UNITS_IN_EARLY_INTERVAL = 4,
 };
 
@@ -50,7 +52,7 @@ static bool is_before(const struct pilot *p, size_t interval)
 /* Fast-forwards to the warm-up of an interval. */
 static void skip_toward(struct pilot *p, size_t interval, struct warm_lengths warm)
 {
-    while (is_before(p, interval - min_u64(warm.caches, interval)))
+    while (is_before(p, interval - min_u64(warm.record, interval)))
         frame_profile_interval(p->frame, (struct warm_lengths){0}, NEVER_SAMPLED);
 }
 
@@ -62,8 +64,10 @@ static void skip_toward(struct pilot *p, size_t interval, struct warm_lengths wa
 static struct warm_lengths calibration_lengths(const struct pilot *p, size_t interval)
 {
     size_t most = min_u64(interval / WARM_DIVISOR + 1, interval - p->profile->intervals);
-    return (struct warm_lengths){min_u64(2 * p->results.warm.caches, most),
-                                 min_u64(2 * p->results.warm.predictor, most)};
+    struct warm_lengths need = p->results.warm;
+    return warm_lengths_within(
+        (struct warm_lengths){2 * need.record, 2 * need.record, 2 * need.predictor},
+        min_u64(most, CALIBRATION_MAX));
 }
 
 /* Runs the profile's next interval, which is the drawn one or part of its warm-up. */
@@ -121,7 +125,7 @@ static void choose_warm_lengths(struct pilot *p)
     size_t most = p->profile->intervals;
     size_t predictor = warming_curves_length(&p->curves[TABLES_PREDICTOR], allowed, most);
     size_t caches = warming_curves_length(&p->curves[TABLES_CACHES], allowed, most);
-    p->results.warm = (struct warm_lengths){max_u64(caches, predictor), predictor};
+    p->results.warm = frame_warm_lengths(p->frame, caches, predictor);
 }
 
 /* Periods of 1 / n of the run so far are as precise as 2n of equal length. The variance falls in
@@ -155,6 +159,8 @@ static size_t period_at(const struct pilot *p, size_t start)
         return calibration_period(start);
     double cost = (1 + UNITS_COST_SHARE) * cost_of_interval(p->results.warm);
     double affordable = cost / (ASYNC_LOAD * COST_FAST * INTERVAL);
+    if (affordable * TASKS_WORTHWHILE > (double)calibration_period(start))
+        return calibration_period(start);
     return min_u64((size_t)fmax(affordable, (double)start / p->density), calibration_period(start));
 }
 
@@ -201,6 +207,8 @@ static void sample_to_the_end(struct pilot *p)
             next_calibration = start + calibration_period(start);
         } else {
             drawn.reference_weight = reference_weight(p, start, period);
+            if (p->results.warm.record > p->results.warm.caches)
+                p->sample->estimator->rebuilt_share = 1;
             skip_toward(p, drawn.interval, p->results.warm);
             if (sim_running(p->sim))
                 async_tasks_start(p->async_tasks, drawn, p->results.warm, p->results.mean_proxy);
@@ -221,7 +229,7 @@ struct pilot_results pilot_run(struct sampler *sampler, struct sample *sample,
                       .least = least,
                       .async_tasks = async_tasks_create(sample),
                       .random = random_stream(sim->launch.sample_seed, "pilot"),
-                      .results.warm = {1, 1},
+                      .results.warm = {1, 1, 1},
                       .density = least->intervals};
     struct bursts bursts = burst_model_bursts(p.profile->burst_model);
     phase_profile_attach(p.profile, sim);

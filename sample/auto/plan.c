@@ -11,6 +11,7 @@ enum {
      * would then explain far less than those of a complete sample. */
     PILOT_UNITS_USED = 300,
     PILOT_CLUSTERS_USED = 50,
+    PILOT_FREEDOM_USED = 10,
     WARM_GROWTH = 8,
     REFERENCES_MAX = 2000,
 };
@@ -18,7 +19,7 @@ enum {
 /* The variance is not known well before the first replay, and to repeat one is costly. So where a
  * larger sample adds little to the time, it is taken: units for this share of the time of warming,
  * and warming for this many times the time of fast-forwarding. */
-static const double SPARE_FOR_UNITS = 0.15, SPARE_FOR_WARMING = 4;
+static const double SPARE_FOR_UNITS = 0.1, SPARE_FOR_WARMING = 4;
 /* If this share of the cost of continuous warming is spent anyway, every interval is drawn. That
  * removes the variance between intervals, and most of the cold gap. */
 static const double CONTINUOUS_FROM = 0.75;
@@ -38,10 +39,12 @@ static double intervals_in(const struct sampling_frame *frame)
     return (double)max_u64(frame->profile->intervals - frame->profile->first, 1);
 }
 
+/* No warm-up reaches back beyond the sampled interval before it. */
 static double cost_of_warming(const struct plan *plan, const struct sampling_frame *frame)
 {
-    double each = fmin(plan->share * cost_of_interval(plan->warm), COST_WARM * INTERVAL);
-    return each * intervals_in(frame);
+    size_t between = (size_t)ceil(1 / fmin(plan->share, 1)) - 1;
+    double each = cost_of_interval(warm_lengths_within(plan->warm, between));
+    return fmin(plan->share * each, COST_WARM * INTERVAL) * intervals_in(frame);
 }
 
 double plan_cost(const struct plan *plan, const struct sampling_frame *frame)
@@ -102,6 +105,17 @@ static void allocate(struct plan *plan, const struct sampling_frame *frame,
             *size[i] *= fmax(sqrt(v[i] / cost[i]) * sum / allowed, 1);
 }
 
+/* It is not if a few clusters make most of it, as they do in a slow stretch that strata would take
+ * out. Student's t is then far above the normal quantile. */
+static bool pilot_variance_is_sound(struct sampler *sampler, const struct sample *sample)
+{
+    struct estimate goal = sampler_goal(sampler);
+    double deviation = sqrt(goal.between + goal.within + goal.of_correction);
+    return sample_effective_clusters(sample) >= PILOT_CLUSTERS_USED &&
+           goal.margin <=
+               student_critical(sampler->estimator->confidence, PILOT_FREEDOM_USED) * deviation;
+}
+
 /* The variances that the plan would have, from those of the pilot. */
 static struct stage_variances variances_from_pilot(const struct plan *plan, struct sampler *sampler,
                                                    const struct sample *sample)
@@ -109,7 +123,7 @@ static struct stage_variances variances_from_pilot(const struct plan *plan, stru
     double clusters = sample_effective_clusters(sample), intervals = intervals_in(sample->frame);
     double units = clusters * (double)sample->units / (double)max_u64(sample->intervals, 1);
     struct stage_variances pilot = stage_variances_of(sampler_goal(sampler), clusters / intervals);
-    if (clusters < PILOT_CLUSTERS_USED)
+    if (!pilot_variance_is_sound(sampler, sample))
         return (struct stage_variances){0};
     return (struct stage_variances){
         .clusters = pilot.clusters * clusters / intervals * (1 / plan->share - 1),
@@ -127,7 +141,7 @@ struct plan plan_after_pilot(struct sampler *sampler, const struct sample *sampl
                         .references = least->references,
                         .warm = warm,
                         .warm_given = least->warm_given};
-    if (sample_effective_clusters(sample) < PILOT_CLUSTERS_USED && !least->is_given)
+    if (!pilot_variance_is_sound(sampler, sample) && !least->is_given)
         plan.share = fmax(plan.share, spare_share);
     limit_plan(&plan, sampler, frame);
     if (!least->is_given)
@@ -150,9 +164,10 @@ bool plan_improve(struct plan *plan, struct sampler *sampler, const struct sampl
         return false;
     bool needs_warming = sample->cold_gap > COLD_PLANNED * target && !plan->warm_given;
     if (needs_warming) {
-        size_t most = sample->frame->profile->intervals;
-        plan->warm = (struct warm_lengths){min_u64(WARM_GROWTH * plan->warm.caches, most),
-                                           min_u64(WARM_GROWTH * plan->warm.predictor, most)};
+        struct warm_lengths longer = {WARM_GROWTH * plan->warm.record,
+                                      WARM_GROWTH * plan->warm.caches,
+                                      WARM_GROWTH * plan->warm.predictor};
+        plan->warm = warm_lengths_within(longer, sample->frame->profile->intervals);
         bias_bound -= sample->cold_gap / 2;
     }
     if (margin > fmax(target - bias_bound, target / 2))

@@ -10,6 +10,7 @@
 enum {
     TASKS_MAX = 16,
     FIRST_WARM_UP_FACTOR = 3,
+    POLICY_TRAINING = 32, /* intervals; a record does not train an adaptive policy such as DRRIP */
 };
 
 /* The most that the first warm-ups of all tasks may add to the cost, as a share. */
@@ -32,10 +33,12 @@ struct replay {
  * stale, so it is longer than the others, unless the start of the run cuts it short. */
 static struct warm_lengths first_warm_up(const struct replay *r, size_t index)
 {
-    size_t interval = r->list.drawn[index].interval;
-    size_t factor = r->plan->warm_given ? 1 : FIRST_WARM_UP_FACTOR;
-    return (struct warm_lengths){min_u64(factor * r->plan->warm.caches, interval),
-                                 min_u64(r->plan->warm.predictor, interval)};
+    struct warm_lengths warm = r->plan->warm;
+    if (warm.record == warm.caches && !r->plan->warm_given)
+        warm.record = warm.caches = FIRST_WARM_UP_FACTOR * warm.caches;
+    else
+        warm.caches = min_u64(warm.record, max_u64(warm.caches, POLICY_TRAINING));
+    return warm_lengths_within(warm, r->list.drawn[index].interval);
 }
 
 /* Samples the intervals of one task. The tables are not cleared between them, because stale
@@ -113,9 +116,24 @@ static void split_into_tasks(struct replay *r)
     for (size_t t = 0; t < r->tasks; t++) {
         size_t first = r->first_drawn[t], last = r->first_drawn[t + 1] - 1;
         r->task[t] = (struct task){
-            (r->list.drawn[first].interval - first_warm_up(r, first).caches) * INTERVAL,
+            (r->list.drawn[first].interval - first_warm_up(r, first).record) * INTERVAL,
             frame_end_of(r->frame, r->list.drawn[last].interval)};
     }
+}
+
+/* Under continuous warming only the start of each task is rebuilt, and that fades. */
+static double rebuilt_share(const struct replay *r)
+{
+    if (r->plan->warm.record == r->plan->warm.caches)
+        return 0;
+    if (r->plan->share < 1)
+        return 1;
+    double share = 0;
+    for (size_t t = 1; t < r->tasks; t++)
+        share += fmin((double)(r->first_drawn[t + 1] - r->first_drawn[t]),
+                      (double)r->plan->warm.record) /
+                 2 / (double)r->list.count;
+    return share;
 }
 
 bool replay_sample(struct sample *sample, const struct plan *plan, struct drawn_intervals list,
@@ -125,6 +143,7 @@ bool replay_sample(struct sample *sample, const struct plan *plan, struct drawn_
                        .mean_proxy = mean_proxy};
     sim_restart(r.sim);
     split_into_tasks(&r);
+    sample->estimator->rebuilt_share = fmax(sample->estimator->rebuilt_share, rebuilt_share(&r));
     struct tasks tasks = {
         .task = r.task, .count = r.tasks, .run = run_task, .collect = collect_task, .self = &r};
     return workers_run(r.sim, &tasks);

@@ -113,7 +113,7 @@ static struct warm_lengths given_lengths(const struct sampling_frame *frame)
     warmup_destroy(given);
     if (warmup_chosen(frame->sim->options, (struct warmup_plan){0}).strategy == WARM_CONTINUOUS)
         intervals = frame->profile->intervals;
-    return (struct warm_lengths){intervals, intervals};
+    return (struct warm_lengths){intervals, intervals, intervals};
 }
 
 bool second_pass_run(struct sampler *sampler, struct sample *sample,
