@@ -19,6 +19,11 @@ static const double WRONG_PATH_ABOVE = 0.01;
  * u74 were 0.11% too high on average, where the full bound is 0.3% to 0.7% of the cycles. */
 static const double WRONG_PATH_UNMEASURED = 0.4;
 
+/* The size of bias that noisy reference stretches are weighed against, as a share of the cycles
+ * (sample/auto/sample.c). Of 28 corrections that were precise, none was over 0.15%; with -bpred
+ * comb on the 8-wide machine, sparse had 0.4% and json 0.9%. */
+static const double USUAL_WARM_UP_BIAS = 0.002;
+
 /* Where detail misses more than warming does, some of the excess is paid back after the unit
  * (estimate/lasting-bias.h). That share was about 0.1 in tables that turn over in 300,000
  * instructions or less, 0.4 to 0.9 in those that take 2 to 3 million, and mostly over 0.8 beyond

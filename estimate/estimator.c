@@ -64,6 +64,7 @@ void estimator_copy_clusters(struct estimator *part, const struct estimator *e,
         if (from->warm_counts)
             to->warm_counts = xmemdup(from->warm_counts + first_counter, width, sizeof(double));
     }
+    part->withheld = e->withheld;
     for (size_t i = 0; i < e->correction_count; i++) {
         struct correction *to = APPEND(part->correction, part->correction_count);
         *to = e->correction[i];
@@ -324,8 +325,7 @@ static void estimate_totals(struct estimator *e, uint64_t length)
     for (size_t i = 0; i < e->cluster_count; i++)
         add_to_totals(e, e->cluster[i].warm_counts, e->cluster[i].final_weight);
     for (size_t i = 0; i < e->correction_count; i++)
-        add_to_totals(e, e->correction[i].difference,
-                      e->correction[i].weight * (1 - e->correction[i].trimmed));
+        add_to_totals(e, e->correction[i].difference, e->correction[i].weight * (1 - e->withheld));
     /* Differences can take the estimate of a rare event below what was counted exactly. */
     for (size_t c = 0; e->warm_row && c < width; c++)
         e->total[c] = fmax(e->total[c], e->exact[c]);

@@ -67,7 +67,6 @@ struct correction {
     double *difference; /* each counter after the long warm-up, less the same after the usual one */
     double cycles;      /* of those units; the bias is taken to be in proportion to the cycles */
     double weight;
-    double trimmed; /* the share of the difference that only widens the intervals */
 };
 
 /* A bound on the error that more units would not remove: how far the true value may lie below and
@@ -93,6 +92,9 @@ struct estimator {
     size_t cluster_count;
     struct correction *correction;
     size_t correction_count;
+    /* The share of the corrections that only widens the intervals, as they are too noisy to be
+     * applied in full. Their variance is then smaller by the same share. */
+    double withheld;
 
     /* The bias bound of each counter's total. */
     double *bias_below, *bias_above;
@@ -201,6 +203,13 @@ struct estimate estimator_estimate(const struct estimator *e, const struct stati
  * alone. */
 struct estimate estimator_compare(const struct estimator *e, const struct statistic *plus,
                                   const struct statistic *minus);
+
+struct noisy_value {
+    double value, variance;
+};
+
+/* What the corrections would add to a counter if none were withheld. */
+struct noisy_value estimator_correction(const struct estimator *e, size_t counter);
 
 /* An upper confidence limit on the number of occurrences, in the whole run, of an event that no
  * unit contained. There must be at least one unit. */

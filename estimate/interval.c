@@ -86,12 +86,19 @@ static void find_correction_errors(const struct estimator *e, const struct sum *
     AUTO_FREE double *residual = xcalloc(e->correction_count, sizeof *residual);
     for (size_t i = 0; i < e->correction_count; i++) {
         draw[i] = (struct draw){e->correction[i].weight, e->correction[i].cycles, 0};
-        residual[i] =
-            (1 - e->correction[i].trimmed) * sum_value(slope, e->correction[i].difference);
+        residual[i] = sum_value(slope, e->correction[i].difference);
     }
     draws_remove_fit(draw, e->correction_count, residual);
     for (size_t i = 0; i < e->correction_count; i++)
-        term[i] = (struct error_term){draw[i].weight * residual[i], 1, 0};
+        term[i] = (struct error_term){draw[i].weight * residual[i], 1 - e->withheld, 0};
+}
+
+static double correction_of(const struct estimator *e, const struct sum *slope)
+{
+    double sum = 0;
+    for (size_t i = 0; i < e->correction_count; i++)
+        sum += e->correction[i].weight * sum_value(slope, e->correction[i].difference);
+    return sum;
 }
 
 /* Fills in the variances, the margin, and an interval of that and of what the corrections leave
@@ -109,13 +116,20 @@ static void find_margin(const struct estimator *e, const struct sum *slope, stru
     out->within = variance_add(&variance, unit, e->unit_count);
     out->of_correction = variance_add(&variance, correction, e->correction_count);
     out->margin = variance_margin(&variance, e->confidence);
-    double trimmed = 0;
-    for (size_t i = 0; i < e->correction_count; i++) {
-        const struct correction *c = &e->correction[i];
-        trimmed += c->weight * c->trimmed * sum_value(slope, c->difference);
-    }
-    out->low = out->value - out->margin + fmin(trimmed, 0);
-    out->high = out->value + out->margin + fmax(trimmed, 0);
+    double withheld = e->withheld * correction_of(e, slope);
+    out->low = out->value - out->margin + fmin(withheld, 0);
+    out->high = out->value + out->margin + fmax(withheld, 0);
+}
+
+struct noisy_value estimator_correction(const struct estimator *e, size_t counter)
+{
+    const struct sum slope = {&(struct term){counter, 1}, 1};
+    AUTO_FREE struct error_term *term = xcalloc(e->correction_count, sizeof *term);
+    find_correction_errors(e, &slope, term);
+    for (size_t i = 0; i < e->correction_count; i++)
+        term[i].scale = 1;
+    return (struct noisy_value){correction_of(e, &slope),
+                                variance_add(&(struct variance){0}, term, e->correction_count)};
 }
 
 /* If a Poisson count was 0, its mean is below -ln(1 - confidence), which is 3 at 95% (the rule of

@@ -24,6 +24,7 @@ struct interval_sampler {
     struct random random;
     struct bytes *result;
     struct cpi_proxy *proxy;
+    size_t complete;               /* bytes of the result */
     double cumulative, next_point; /* see count_draws() */
 
     struct drawn_interval drawn;   /* the latest */
@@ -114,8 +115,14 @@ static void end_cluster(struct interval_sampler *s)
         stats_snapshot(s->sim->stats, s->counters);
         put_growth(s, s->cluster_counters);
         put_warm_and_block_counts(s, &s->at_cluster);
+        s->complete = s->result->size;
     }
     s->cluster.intervals = 0;
+}
+
+size_t interval_sampler_complete(const struct interval_sampler *s)
+{
+    return s->complete;
 }
 
 static void change_cluster(struct interval_sampler *s)

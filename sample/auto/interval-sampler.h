@@ -26,5 +26,7 @@ double interval_sampler_destroy(struct interval_sampler *s);
 void interval_sampler_run(struct interval_sampler *s, const struct drawn_interval *drawn);
 /* Unless the very next interval is sampled too, this must follow. It goes on to frame_end_of(). */
 void interval_sampler_finish(struct interval_sampler *s);
+/* The size of the result when the latest cluster had been written; or zero. */
+size_t interval_sampler_complete(const struct interval_sampler *s);
 
 #endif

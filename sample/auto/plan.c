@@ -18,8 +18,12 @@ enum {
 
 /* The variance is not known well before the first replay, and to repeat one is costly. So where a
  * larger sample adds little to the time, it is taken: units for this share of the time of warming,
- * and warming for this many times the time of fast-forwarding. */
-static const double SPARE_FOR_UNITS = 0.1, SPARE_FOR_WARMING = 4;
+ * and intervals that add this share to it, or bring it to this many times that of fast-forwarding.
+ */
+static const double SPARE_FOR_UNITS = 0.1, SPARE_FOR_INTERVALS = 0.25, SPARE_FOR_WARMING = 4;
+static const double SHARE_STEP = 1.1;
+/* The margin that the units may leave before a task adds more, as a share of the target. */
+static const double UNITS_MARGIN = 0.5;
 /* If this share of the cost of continuous warming is spent anyway, every interval is drawn. That
  * removes the variance between intervals, and most of the cold gap. */
 static const double CONTINUOUS_FROM = 0.75;
@@ -130,19 +134,27 @@ static struct stage_variances variances_from_pilot(const struct plan *plan, stru
         .units = units < PILOT_UNITS_USED ? 0 : pilot.units * units / plan->units};
 }
 
+static void draw_spare_intervals(struct plan *plan, const struct sampling_frame *frame)
+{
+    double allowed = fmax(SPARE_FOR_WARMING * COST_FAST * INTERVAL * intervals_in(frame),
+                          (1 + SPARE_FOR_INTERVALS) * cost_of_warming(plan, frame));
+    struct plan more = *plan;
+    for (; more.share < 1 && cost_of_warming(&more, frame) <= allowed; more.share *= SHARE_STEP)
+        plan->share = more.share;
+}
+
 struct plan plan_after_pilot(struct sampler *sampler, const struct sample *sample,
                              const struct least_sample *least, struct warm_lengths warm)
 {
     const struct sampling_frame *frame = sample->frame;
     double intervals = intervals_in(frame);
-    double spare_share = SPARE_FOR_WARMING * COST_FAST * INTERVAL / cost_of_interval(warm);
     struct plan plan = {.share = least->intervals / intervals,
                         .units = least->units,
                         .references = least->references,
                         .warm = warm,
                         .warm_given = least->warm_given};
     if (!pilot_variance_is_sound(sampler, sample) && !least->is_given)
-        plan.share = fmax(plan.share, spare_share);
+        draw_spare_intervals(&plan, frame);
     limit_plan(&plan, sampler, frame);
     if (!least->is_given)
         plan.units =
@@ -151,11 +163,19 @@ struct plan plan_after_pilot(struct sampler *sampler, const struct sample *sampl
     allocate(&plan, frame, variances_from_pilot(&plan, sampler, sample),
              variance_allowed(sampler, bias_bound));
     limit_plan(&plan, sampler, frame);
+    double deviation =
+        UNITS_MARGIN * sampler->target / normal_critical(sampler->estimator->confidence);
+    plan.units_variance = least->is_given ? 0 : deviation * deviation;
     return plan;
 }
 
 bool plan_improve(struct plan *plan, struct sampler *sampler, const struct sample *sample)
 {
+    /* Tasks and slow stretches may have added units. */
+    double paired =
+        (double)sample->estimator->correction_count * reference_shape_of(sample->frame).pairs;
+    plan->units = fmin(fmax(plan->units, (double)sample->units - paired),
+                       sampler_affordable(sampler, UNITS_MAX));
     struct plan before = *plan;
     struct estimate goal = sampler_goal(sampler);
     double target = sampler->target, margin = goal.margin / fabs(goal.value);

@@ -14,6 +14,9 @@ static const double COLD_ACCEPTED = 1.2;
 struct plan {
     double share; /* of the intervals; if it is 1, warming is continuous */
     double units, references;
+    /* The variance from the units, as a share of the goal squared, beyond which tasks add more
+     * (unit-density.h); or zero if they may not. */
+    double units_variance;
     struct warm_lengths warm;
     bool warm_given; /* -warm names a strategy, which is about that long */
 };

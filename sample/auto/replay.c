@@ -4,6 +4,7 @@
 
 #include "sample/auto/cost.h"
 #include "sample/auto/interval-sampler.h"
+#include "sample/auto/unit-density.h"
 #include "sample/warmup.h"
 #include "sample/workers.h"
 
@@ -41,8 +42,42 @@ static struct warm_lengths first_warm_up(const struct replay *r, size_t index)
     return warm_lengths_within(warm, r->list.drawn[index].interval);
 }
 
-/* Samples the intervals of one task. The tables are not cleared between them, because stale
- * contents give a smaller error than empty tables. */
+/* The tables are not cleared between a task's intervals, because stale contents give a smaller
+ * error than empty tables. */
+static void sample_intervals(const struct replay *r, size_t task, struct interval_sampler *sampler,
+                             struct unit_density *density)
+{
+    struct warmup *given =
+        r->plan->warm_given ? warmup_create(r->sim, (struct warmup_plan){0}) : NULL;
+    size_t first = r->first_drawn[task], end = r->first_drawn[task + 1];
+    for (size_t i = first; i < end; i++) {
+        struct drawn_interval drawn = r->list.drawn[i];
+        struct warm_lengths warm = i == first ? first_warm_up(r, i) : r->plan->warm;
+        if (given)
+            warmup_to(given, drawn.interval * INTERVAL);
+        else
+            frame_approach(r->frame, warm, drawn.interval, drawn.interval * INTERVAL);
+        if (density)
+            drawn.units *= unit_density_next(density, interval_sampler_complete(sampler));
+        interval_sampler_run(sampler, &drawn);
+        if (i + 1 == end || r->list.drawn[i + 1].interval != drawn.interval + 1)
+            interval_sampler_finish(sampler);
+    }
+    if (given)
+        warmup_destroy(given);
+}
+
+/* A task's share of the variance is that of the intervals, which is more as a share of its own. */
+static struct unit_density *density_for(const struct replay *r, size_t task,
+                                        const struct bytes *result)
+{
+    size_t intervals = r->first_drawn[task + 1] - r->first_drawn[task];
+    double allowed = r->plan->units_variance * (double)r->list.count / (double)intervals;
+    bool is_census = r->list.count == r->frame->profile->intervals - r->frame->profile->first;
+    return is_census && allowed > 0 ? unit_density_create(r->frame, result, intervals, allowed)
+                                    : NULL;
+}
+
 static void run_task(void *self, size_t task, struct bytes *result)
 {
     struct replay *r = self;
@@ -55,21 +90,10 @@ static void run_task(void *self, size_t task, struct bytes *result)
     uint64_t seed = mix64(sim->launch.sample_seed) + (uint64_t)sim->passes * TASKS_MAX + task;
     struct interval_sampler *sampler =
         interval_sampler_create(r->frame, r->mean_proxy, random_stream(seed, "units"), result);
-    struct warmup *given = r->plan->warm_given ? warmup_create(sim, (struct warmup_plan){0}) : NULL;
-    struct warm_lengths warm = first_warm_up(r, r->first_drawn[task]);
-    const struct drawn_interval *end = r->list.drawn + r->first_drawn[task + 1];
-    for (const struct drawn_interval *d = r->list.drawn + r->first_drawn[task]; d < end; d++) {
-        if (given)
-            warmup_to(given, d->interval * INTERVAL);
-        else
-            frame_approach(r->frame, warm, d->interval, d->interval * INTERVAL);
-        warm = r->plan->warm;
-        interval_sampler_run(sampler, d);
-        if (d + 1 == end || d[1].interval != d->interval + 1)
-            interval_sampler_finish(sampler);
-    }
-    if (given)
-        warmup_destroy(given);
+    struct unit_density *density = density_for(r, task, result);
+    sample_intervals(r, task, sampler, density);
+    if (density)
+        unit_density_destroy(density);
     interval_sampler_destroy(sampler);
     sim_set_block_counters(sim, NULL);
 }

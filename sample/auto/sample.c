@@ -3,6 +3,7 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "estimate/calibration.h"
 #include "estimate/cold-start-bias.h"
 #include "estimate/lasting-bias.h"
 #include "estimate/pairs.h"
@@ -13,8 +14,6 @@
 
 /* A sound sample seldom misjudges the score by more than its margin at this confidence. */
 static const double SCORE_CONFIDENCE = 0.995;
-/* A correction is an outlier if it is this many times as large as any other. */
-static const double OUTLIER_FACTOR = 4;
 
 struct sample sample_open(const struct sampling_frame *frame, struct estimator *estimator)
 {
@@ -129,32 +128,23 @@ static void weigh_corrections(const struct sample *sample, double cycles)
         e->correction[i].weight = sample->reference_weight[i] * cycles / represented;
 }
 
-/* The largest difference that a correction makes to any design's cycles. */
-static double size_of(const struct correction *correction, const struct machine_set *machines)
+/* The corrections can be far noisier than any likely bias, as when a prefetcher happens to decide
+ * otherwise in a reference. They are therefore shrunk (empirical Bayes): with a variance v, and b^2
+ * for the square of the bias, the share b^2 / (b^2 + v) is applied. b is the usual size, or what
+ * they show beyond their noise if that is more. All designs get the mean of their shares. */
+static double share_to_withhold(const struct estimator *e, const struct machine_set *machines)
 {
-    double most = 0;
-    for (size_t i = 0; i < machines->count; i++)
-        most = fmax(most, fabs(correction->difference[machines->instance[i].cycle_counter]));
-    return most * correction->weight;
-}
-
-/* One stretch may differ far more than all others, as when a prefetcher happens to decide otherwise
- * in the reference. That says little of the run, and would move the estimate by much more than any
- * bias. It is cut down to the next largest (winsorised), and the rest of it becomes a bias bound.
- */
-static void trim_lone_outlier(struct estimator *e, const struct machine_set *machines)
-{
-    struct correction *outlier = NULL;
-    double largest = 0, second = 0;
-    for (size_t i = 0; i < e->correction_count; i++) {
-        double size = size_of(&e->correction[i], machines);
-        e->correction[i].trimmed = 0;
-        second = fmax(second, fmin(size, largest));
-        outlier = size > largest ? &e->correction[i] : outlier;
-        largest = fmax(largest, size);
+    if (e->correction_count < 2)
+        return 1;
+    double sum = 0;
+    for (size_t i = 0; i < machines->count; i++) {
+        size_t cycles = machines->instance[i].cycle_counter;
+        struct noisy_value found = estimator_correction(e, cycles);
+        double bias_squared = fmax(pow(USUAL_WARM_UP_BIAS * e->total[cycles], 2),
+                                   found.value * found.value - found.variance);
+        sum += found.variance / (bias_squared + found.variance);
     }
-    if (outlier && largest > OUTLIER_FACTOR * second)
-        outlier->trimmed = 1 - second / largest;
+    return sum / (double)machines->count;
 }
 
 void sample_conclude(struct sample *sample, uint64_t length)
@@ -174,7 +164,7 @@ void sample_conclude(struct sample *sample, uint64_t length)
     conclude_with_control_variates(sample);
     size_t cycles = sim->machines->instance[0].cycle_counter;
     weigh_corrections(sample, e->total[cycles] - e->exact[cycles]);
-    trim_lone_outlier(e, sim->machines);
+    e->withheld = share_to_withhold(e, sim->machines);
     estimator_conclude(e, length);
     sample->cold_gap = cold_add_bias_bound(e, sim, sample->totals);
     lasting_add_bias_bounds(e, sim->machine);

@@ -124,7 +124,7 @@ TEST(drawn_clusters_estimate_the_warm_counts_of_the_rest)
 }
 
 /* The references took 10 and 30 cycles fewer, and each stands for 50 times itself. The errors are
- * 50 * 10 either way. If the second is trimmed to the first, only the interval keeps the rest. */
+ * 50 * 10 either way. If half is withheld, the interval reaches to the whole. */
 TEST(corrections_move_the_estimate_and_add_their_variance)
 {
     struct bench b = {0};
@@ -142,12 +142,13 @@ TEST(corrections_move_the_estimate_and_add_their_variance)
     assert_near(cycles.value, 98000, 1e-6);
     assert_near(cycles.of_correction, 2 * 2 * 500 * 500, 1e-3);
 
-    b.e->correction[1].trimmed = 2.0 / 3;
+    b.e->withheld = 0.5;
     estimator_conclude(b.e, 100 * UNIT);
     cycles = estimate(&b, "sim_cycle");
     assert_near(cycles.value, 99000, 1e-6);
-    assert_near(cycles.low, 98000, 1e-3);
-    assert_near(cycles.high, 99000, 1e-3);
+    assert_near(cycles.of_correction, 2 * 500 * 500, 1e-3);
+    assert_near(cycles.low + cycles.margin, 98000, 1e-3);
+    assert_near(cycles.high - cycles.margin, 99000, 1e-3);
     close_bench(&b);
 }
 

@@ -1,0 +1,82 @@
+#include "sample/auto/unit-density.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+#include "estimate/pairs.h"
+#include "util/alloc.h"
+
+enum {
+    LOOKS = 6,        /* in a task, at even steps */
+    UNITS_LEAST = 40, /* with fewer, the regression explains too little to judge by */
+};
+
+static const double FACTOR_MAX = 8;
+
+struct unit_density {
+    struct sample sample; /* the task's own */
+    const struct bytes *records;
+    size_t read;
+    size_t intervals, done;
+    double allowed;
+    double factor;
+    double inverse_factors; /* their sum over the intervals that are done */
+};
+
+struct unit_density *unit_density_create(const struct sampling_frame *frame,
+                                         const struct bytes *records, size_t intervals,
+                                         double allowed)
+{
+    /* Only variances are read, so the confidence is of no account. */
+    struct estimator *e = estimator_create(frame->sim->stats, 0.95);
+    return NEW(struct unit_density, sample_open(frame, e), records, .read = records->size,
+               .intervals = intervals, .allowed = allowed, .factor = 1);
+}
+
+void unit_density_destroy(struct unit_density *d)
+{
+    estimator_destroy(d->sample.estimator);
+    sample_close(&d->sample);
+    free(d);
+}
+
+/* That of the units so far, as a share of the square of their estimate. */
+static double relative_variance(struct sample *sample)
+{
+    const struct estimator *e = sample->estimator;
+    const struct machine_set *machines = sample->frame->sim->machines;
+    uint64_t length = 0;
+    for (size_t c = 0; c < e->cluster_count; c++)
+        length += e->cluster[c].length;
+    sample_conclude(sample, length);
+    struct estimate goal = machines->count > 1
+                               ? pairs_speedup(e, machines, pairs_least_certain(e, machines))
+                               : estimator_estimate(e, stats_find(e->stats, "sim_CPI"));
+    return goal.within / (goal.value * goal.value);
+}
+
+/* An interval with the factor f adds v / f to the variance of the task's total, in units of an
+ * interval's value squared. What is done gives v, and the rest must fit in what it has left. Since
+ * it may have left nothing, the rest always gets half of its even share. */
+static void look(struct unit_density *d, size_t complete)
+{
+    struct cursor cursor = cursor_at(d->records->data + d->read, complete - d->read);
+    sample_add(&d->sample, &cursor);
+    d->read = complete;
+    if (d->sample.units < UNITS_LEAST)
+        return;
+    double done = (double)d->done, all = (double)d->intervals;
+    double spent = relative_variance(&d->sample) * done * done;
+    double budget = d->allowed * all * all;
+    double left = fmax(budget - spent, budget * (all - done) / all / 2);
+    d->factor = fmin(fmax(spent / d->inverse_factors * (all - done) / left, 1), FACTOR_MAX);
+}
+
+double unit_density_next(struct unit_density *d, size_t complete)
+{
+    if (d->done % (d->intervals / LOOKS + 1) == 0 && complete > d->read)
+        look(d, complete);
+    d->done++;
+    d->inverse_factors += 1 / d->factor;
+    return d->factor;
+}
