@@ -158,22 +158,6 @@ struct drawn_intervals first_stage_draw(const struct phase_profile *profile, dou
     return d.list;
 }
 
-/* Systematic sampling with probabilities in proportion to the score that each interval stands for.
- */
-void first_stage_place_references(const struct phase_profile *profile, struct drawn_intervals list,
-                                  size_t count, struct random *random)
-{
-    double total = 0;
-    for (const struct drawn_interval *d = list.drawn; d < list.drawn + list.count; d++)
-        total += phase_profile_score(profile, d->interval) / d->probability;
-    double step = total / (double)count, to_next = step * random_fraction(random);
-    for (struct drawn_interval *d = list.drawn; count > 0 && d < list.drawn + list.count; d++) {
-        double score = phase_profile_score(profile, d->interval);
-        for (to_next -= score / d->probability; to_next < 0; to_next += step)
-            d->reference_weight += step / score;
-    }
-}
-
 /* A phase was missed if a large share of its instructions are in missed blocks. One that is only a
  * new mix of sampled blocks is predicted by the control variate. */
 static bool was_missed(const struct phase_profile *profile, const double *sampled, uint32_t phase)

@@ -32,9 +32,7 @@ struct drawn_interval {
     uint32_t stratum;
     double units;        /* the expected number to measure in it */
     bool joins_previous; /* if every interval is drawn, neighbours make one cluster */
-    /* If it is to have a reference stretch (reference-stretch.h), the intervals that this
-     * represents; otherwise zero. */
-    double reference_weight;
+    double references;   /* the expected number of reference stretches (reference-stretch.h) */
 };
 
 struct drawn_intervals {
@@ -48,11 +46,6 @@ struct drawn_intervals {
  * phase have strata of their own, and so do the much faster ones. Slow strata are smaller. */
 struct drawn_intervals first_stage_draw(const struct phase_profile *profile, double share,
                                         double units, struct random *random);
-
-/* Gives `count` of the intervals a reference stretch, spread evenly over the run's likely cycles.
- */
-void first_stage_place_references(const struct phase_profile *profile, struct drawn_intervals list,
-                                  size_t count, struct random *random);
 
 /* Draws from the phases whose code a sample has largely missed; `sampled` has its estimate of each
  * bucket's instructions. It takes the first two intervals of each, so that a replay can stop early.

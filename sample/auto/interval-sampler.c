@@ -18,14 +18,19 @@ struct starting_counts {
     uint64_t blocks[FEATURES];
 };
 
+/* See count_draws(). */
+struct systematic_draw {
+    double cumulative, next_point;
+};
+
 struct interval_sampler {
     struct sim *sim;
     const struct sampling_frame *frame;
     struct random random;
     struct bytes *result;
     struct cpi_proxy *proxy;
-    size_t complete;               /* bytes of the result */
-    double cumulative, next_point; /* see count_draws() */
+    size_t complete; /* bytes of the result */
+    struct systematic_draw units, references;
 
     struct drawn_interval drawn;   /* the latest */
     uint64_t cluster_change;       /* where its cluster begins, until that has been passed */
@@ -47,7 +52,8 @@ struct interval_sampler *interval_sampler_create(const struct sampling_frame *fr
     struct interval_sampler *s =
         NEW(struct interval_sampler, frame->sim, frame, random, result,
             cpi_proxy_create(frame, mean_proxy), .cluster_change = TO_THE_END);
-    s->next_point = random_fraction(&s->random);
+    s->units.next_point = random_fraction(&s->random);
+    s->references.next_point = random_fraction(&s->random);
     s->cluster_counters = xcalloc(width, sizeof(uint64_t));
     s->at_cluster.warm = xcalloc(width, sizeof(uint64_t));
     s->at_unit.warm = xcalloc(width, sizeof(uint64_t));
@@ -199,13 +205,13 @@ static void measure_unit(struct interval_sampler *s, uint64_t start, double prob
 /* Systematic sampling with unequal probabilities: sum the inclusion probabilities, and draw a
  * segment each time that the sum passes a point. There is one point, placed at random, between any
  * two whole numbers, so the units are evenly spread but cannot fall into step with a loop. */
-static uint32_t count_draws(struct interval_sampler *s, double probability)
+static uint32_t count_draws(struct systematic_draw *draw, double probability, struct random *random)
 {
     if (probability >= 1)
         return 1;
     uint32_t draws = 0;
-    for (s->cumulative += probability; s->next_point < s->cumulative; draws++)
-        s->next_point = floor(s->next_point) + 1 + random_fraction(&s->random);
+    for (draw->cumulative += probability; draw->next_point < draw->cumulative; draws++)
+        draw->next_point = floor(draw->next_point) + 1 + random_fraction(random);
     return draws;
 }
 
@@ -214,53 +220,72 @@ static uint64_t random_offset(struct interval_sampler *s, uint64_t span)
     return s->frame->unit * random_below(&s->random, span / s->frame->unit);
 }
 
-/* The inclusion probability is the usual one, times a factor that follows the recent proxy. */
-static void sample_segments(struct interval_sampler *s, uint64_t start, uint64_t end)
+/* An inclusion probability is the usual one, times a factor that follows the recent proxy. */
+static double probability_now(const struct interval_sampler *s, double usual)
 {
-    for (uint64_t segment = start; segment < end && sim_running(s->sim); segment += SEGMENT) {
-        double factor = fmax(FACTOR_LEAST, cpi_proxy_slowness(s->proxy));
-        double probability = fmin(1, factor * s->drawn.units / SEGMENTS);
-        uint32_t draws = count_draws(s, probability);
-        if (draws > 0)
-            measure_unit(s, segment + random_offset(s, SEGMENT), probability, draws);
-        run_to(s, STAGE_WARM, segment + SEGMENT);
-        cpi_proxy_update(s->proxy);
-    }
+    return fmin(1, usual * fmax(FACTOR_LEAST, cpi_proxy_slowness(s->proxy)));
+}
+
+static void sample_segment(struct interval_sampler *s, uint64_t start)
+{
+    double probability = probability_now(s, s->drawn.units / SEGMENTS);
+    uint32_t draws = count_draws(&s->units, probability, &s->random);
+    if (draws > 0)
+        measure_unit(s, start + random_offset(s, SEGMENT), probability, draws);
+    run_to(s, STAGE_WARM, start + SEGMENT);
+    cpi_proxy_update(s->proxy);
 }
 
 /* The pairs are a systematic sample of their part of the interval, and serve as its units too. Each
- * has the usual warm-up, even if it follows the last at once. Returns where that part ends. */
-static uint64_t sample_reference_stretch(struct interval_sampler *s, uint64_t start)
+ * has the usual warm-up, even if it follows the last at once. */
+static void sample_reference_stretch(struct interval_sampler *s, uint64_t start, double weight)
 {
     struct reference_shape shape = reference_shape_of(s->frame);
     uint64_t stride = (uint64_t)shape.stride * SEGMENT, offset = random_offset(s, stride);
     uint64_t first_pair = start + (uint64_t)shape.warm_up * SEGMENT;
     struct reference_stretch *stretch = reference_stretch_begin(s->sim);
-    sample_segments(s, start, first_pair);
+    for (uint64_t segment = start; segment < first_pair && sim_running(s->sim); segment += SEGMENT)
+        sample_segment(s, segment);
     s->stretch = stretch;
     for (unsigned pair = 0; pair < shape.pairs && sim_running(s->sim); pair++) {
         uint64_t warm_up = first_pair + pair * stride + offset;
         if (s->sim->position == warm_up)
             sim_leave_detail(s->sim);
         measure_unit(s, warm_up, 1.0 / shape.stride, 1);
+        cpi_proxy_update(s->proxy);
     }
     s->stretch = NULL;
-    reference_stretch_end(stretch, s->drawn.reference_weight, s->result);
-    return first_pair + shape.pairs * stride;
+    reference_stretch_end(stretch, weight, s->result);
+    run_to(s, STAGE_WARM, first_pair + shape.pairs * stride);
+}
+
+/* A reference stretch may begin with any segment that leaves it room. */
+static void sample_segments(struct interval_sampler *s, uint64_t start)
+{
+    unsigned length = reference_segments(reference_shape_of(s->frame));
+    unsigned places = SEGMENTS - length + 1;
+    for (unsigned next = 0; next < SEGMENTS && sim_running(s->sim);) {
+        double probability = next < places ? probability_now(s, s->drawn.references / places) : 0;
+        uint32_t draws = count_draws(&s->references, probability, &s->random);
+        uint64_t position = start + (uint64_t)next * SEGMENT;
+        if (draws > 0)
+            sample_reference_stretch(s, position, draws / (probability * s->drawn.probability));
+        else
+            sample_segment(s, position);
+        next += draws > 0 ? length : 1;
+    }
 }
 
 void interval_sampler_run(struct interval_sampler *s, const struct drawn_interval *drawn)
 {
-    uint64_t start = drawn->interval * INTERVAL, end = start + INTERVAL;
+    uint64_t start = drawn->interval * INTERVAL;
     s->drawn = *drawn;
     if (drawn->joins_previous && s->cluster.intervals > 0)
         s->cluster.intervals++;
     else
         s->cluster_change = start + s->frame->detailed_warmup;
     cpi_proxy_begin(s->proxy);
-    if (drawn->reference_weight > 0)
-        start = sample_reference_stretch(s, start);
-    sample_segments(s, start, end);
+    sample_segments(s, start);
 }
 
 void interval_sampler_finish(struct interval_sampler *s)

@@ -40,8 +40,7 @@ struct pilot {
 
     struct warming_curves curves[TABLE_KINDS];
     struct pilot_results results;
-    double density;        /* a period is the run so far, divided by this */
-    double references_due; /* a task gets a reference stretch when this reaches 1 */
+    double density; /* a period is the run so far, divided by this */
 };
 
 static bool is_before(const struct pilot *p, size_t interval)
@@ -174,17 +173,6 @@ static double units_in_interval(const struct pilot *p, size_t start)
     return fmin(fmax(least, fmin(affordable, 2 * least)), SEGMENTS);
 }
 
-static double reference_weight(struct pilot *p, size_t start, size_t period)
-{
-    double in_growth = REFERENCES_IN_GROWTH * p->least->references;
-    p->references_due += in_growth * (double)period / (double)start;
-    if (p->references_due < 1)
-        return 0;
-    double due = floor(p->references_due);
-    p->references_due -= due;
-    return due * (double)start / in_growth;
-}
-
 static void calibrate(struct pilot *p, const struct drawn_interval *drawn, size_t start)
 {
     sample_with_curves(p, drawn, calibration_period(start));
@@ -206,7 +194,8 @@ static void sample_to_the_end(struct pilot *p)
             calibrate(p, &drawn, start);
             next_calibration = start + calibration_period(start);
         } else {
-            drawn.reference_weight = reference_weight(p, start, period);
+            drawn.references =
+                REFERENCES_IN_GROWTH * p->least->references * (double)period / (double)start;
             if (p->results.warm.record > p->results.warm.caches)
                 p->sample->estimator->rebuilt_share = 1;
             skip_toward(p, drawn.interval, p->results.warm);

@@ -22,11 +22,14 @@ enum {
  */
 static const double SPARE_FOR_UNITS = 0.1, SPARE_FOR_INTERVALS = 0.25, SPARE_FOR_WARMING = 4;
 static const double SHARE_STEP = 1.1;
+/* After a missed target, the warm-up grows if the cold gap was over this share of it. */
+static const double COLD_EXCESSIVE = 0.7;
 /* The margin that the units may leave before a task adds more, as a share of the target. */
 static const double UNITS_MARGIN = 0.5;
 /* If this share of the cost of continuous warming is spent anyway, every interval is drawn. That
- * removes the variance between intervals, and most of the cold gap. */
-static const double CONTINUOUS_FROM = 0.75;
+ * removes the variance between intervals, and most of the cold gap. It also removes the bias of a
+ * timestamp record. */
+static const double CONTINUOUS_FROM = 0.75, CONTINUOUS_FROM_WITH_RECORD = 0.5;
 
 /* A unit's variance falls about in proportion to its length, down to a part that neighbouring
  * instructions share. It pays to make it about as costly as the way to it. */
@@ -64,7 +67,9 @@ static void limit_plan(struct plan *plan, struct sampler *sampler,
     double intervals = intervals_in(frame), most = sampler_affordable(sampler, UNITS_MAX);
     plan->units = fmin(plan->units, most);
     plan->share = fmax(plan->share, 2 * plan->units / SEGMENTS / intervals);
-    if (cost_of_warming(plan, frame) > CONTINUOUS_FROM * COST_WARM * INTERVAL * intervals)
+    double from =
+        plan->warm.record > plan->warm.caches ? CONTINUOUS_FROM_WITH_RECORD : CONTINUOUS_FROM;
+    if (cost_of_warming(plan, frame) > from * COST_WARM * INTERVAL * intervals)
         plan->share = 1;
     plan->share = fmin(fmin(plan->share, 1), most / 2 / intervals);
     plan->references = fmin(fmin(plan->references, REFERENCES_MAX), ceil(plan->share * intervals));
@@ -107,6 +112,24 @@ static void allocate(struct plan *plan, const struct sampling_frame *frame,
     for (size_t i = 0; i < COUNT_OF(size); i++)
         if (cost[i] > 0)
             *size[i] *= fmax(sqrt(v[i] / cost[i]) * sum / allowed, 1);
+}
+
+/* If the intervals then become continuous, the other stages may take their share of the variance.
+ * References are not added for the noise of their own rare outliers, which falls only slowly. */
+static void enlarge(struct plan *plan, struct sampler *sampler, const struct sampling_frame *frame,
+                    struct stage_variances variance, double allowed)
+{
+    struct plan before = *plan;
+    variance.references = fmin(variance.references, allowed);
+    allocate(plan, frame, variance, allowed);
+    limit_plan(plan, sampler, frame);
+    if (plan->share < 1 || before.share == 1)
+        return;
+    *plan = before;
+    plan->share = 1;
+    variance.clusters = 0;
+    allocate(plan, frame, variance, allowed);
+    limit_plan(plan, sampler, frame);
 }
 
 /* It is not if a few clusters make most of it, as they do in a slow stretch that strata would take
@@ -160,13 +183,23 @@ struct plan plan_after_pilot(struct sampler *sampler, const struct sample *sampl
         plan.units =
             fmax(plan.units, SPARE_FOR_UNITS * cost_of_warming(&plan, frame) / cost_of_unit(frame));
     double bias_bound = (plan.share < 1 ? COLD_PLANNED / 2 : 0) * sampler->target;
-    allocate(&plan, frame, variances_from_pilot(&plan, sampler, sample),
-             variance_allowed(sampler, bias_bound));
-    limit_plan(&plan, sampler, frame);
+    enlarge(&plan, sampler, frame, variances_from_pilot(&plan, sampler, sample),
+            variance_allowed(sampler, bias_bound));
     double deviation =
         UNITS_MARGIN * sampler->target / normal_critical(sampler->estimator->confidence);
     plan.units_variance = least->is_given ? 0 : deviation * deviation;
     return plan;
+}
+
+/* Whether a larger sample could meet the target, or at least come much nearer. */
+static bool is_worth_enlarging(const struct sampler *sampler, struct estimate goal,
+                               double bias_bound)
+{
+    double of_sample = normal_critical(sampler->estimator->confidence) *
+                       sqrt(goal.between + goal.within) / fabs(goal.value);
+    if (bias_bound > sampler->target / 2)
+        return of_sample > fmax(sampler->target / 2, bias_bound);
+    return goal.margin / fabs(goal.value) > sampler->target - bias_bound;
 }
 
 bool plan_improve(struct plan *plan, struct sampler *sampler, const struct sample *sample)
@@ -182,17 +215,16 @@ bool plan_improve(struct plan *plan, struct sampler *sampler, const struct sampl
     double bias_bound = estimate_error(goal) - margin;
     if (estimate_error(goal) <= target && sample->cold_gap <= COLD_ACCEPTED * target)
         return false;
-    bool needs_warming = sample->cold_gap > COLD_PLANNED * target && !plan->warm_given;
-    if (needs_warming) {
+    if (sample->cold_gap > COLD_EXCESSIVE * target && !plan->warm_given) {
         struct warm_lengths longer = {WARM_GROWTH * plan->warm.record,
                                       WARM_GROWTH * plan->warm.caches,
                                       WARM_GROWTH * plan->warm.predictor};
         plan->warm = warm_lengths_within(longer, sample->frame->profile->intervals);
         bias_bound -= sample->cold_gap / 2;
     }
-    if (margin > fmax(target - bias_bound, target / 2))
-        allocate(plan, sample->frame, stage_variances_of(goal, plan->share),
-                 variance_allowed(sampler, bias_bound));
+    if (is_worth_enlarging(sampler, goal, bias_bound))
+        enlarge(plan, sampler, sample->frame, stage_variances_of(goal, before.share),
+                variance_allowed(sampler, bias_bound));
     limit_plan(plan, sampler, sample->frame);
     return plan->warm.predictor > before.warm.predictor || plan->share > before.share ||
            plan->units > before.units || plan->references > before.references;

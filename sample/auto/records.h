@@ -33,7 +33,7 @@ struct cluster_record {
 
 /* Then the sums over its units of the designs' own counters, and of the references'. */
 struct reference_record {
-    double weight; /* drawn_interval's reference_weight */
+    double weight; /* the inverse of its inclusion probability */
 };
 
 #endif

@@ -12,7 +12,7 @@
 
 #include "sample/auto/frame.h"
 
-/* A stretch begins with its interval. Its lengths are in segments. */
+/* A stretch lies within one interval. Its lengths are in segments. */
 struct reference_shape {
     unsigned warm_up; /* the references' alone */
     unsigned pairs;

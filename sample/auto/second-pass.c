@@ -30,7 +30,9 @@ static bool replace_sample(struct sampler *sampler, struct sample *sample, const
     const struct phase_profile *profile = sample->frame->profile;
     struct random random = random_stream(mix64(sim->launch.sample_seed) + sim->passes, "intervals");
     struct drawn_intervals list = first_stage_draw(profile, plan->share, plan->units, &random);
-    first_stage_place_references(profile, list, (size_t)ceil(plan->references), &random);
+    for (struct drawn_interval *d = list.drawn; d < list.drawn + list.count; d++)
+        d->references =
+            plan->references / d->probability / (double)(profile->intervals - profile->first);
 
     struct sample earlier = *sample;
     *sample = sample_open(earlier.frame, estimator_copy_exact(sampler->estimator));

@@ -84,29 +84,6 @@ TEST(a_stretch_with_unusual_bursts_is_represented_exactly_whatever_the_seed)
     phase_profile_destroy(profile);
 }
 
-TEST(reference_stretches_represent_the_run_and_follow_its_cycles)
-{
-    struct phase_profile *profile = uniform_profile();
-    for (size_t i = 0; i < INTERVALS / 4; i++) {
-        profile->phase[i] = 1;
-        profile->stalls[i].cpi[BURST_LINE_MISS] = 1; /* three times as slow: half of the cycles */
-    }
-    struct drawn_intervals list = draw(profile, 0.01, 1);
-    struct random random = random_stream(1, "references");
-    first_stage_place_references(profile, list, 20, &random);
-    size_t count[2] = {0};
-    double intervals = 0;
-    for (size_t i = 0; i < list.count; i++) {
-        count[list.drawn[i].interval < INTERVALS / 4] += list.drawn[i].reference_weight > 0;
-        intervals += list.drawn[i].reference_weight;
-    }
-    assert_int_equal(count[0], 10);
-    assert_int_equal(count[1], 10);
-    assert_int_equal(lround(intervals), INTERVALS);
-    free(list.drawn);
-    phase_profile_destroy(profile);
-}
-
 TEST(only_phases_with_unseen_code_count_as_missed)
 {
     struct phase_profile *profile = phase_profile_create(0);
@@ -140,7 +117,6 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_rarest_phase_is_drawn_and_the_weights_and_units_add_up),
         cmocka_unit_test(a_stretch_with_unusual_bursts_is_represented_exactly_whatever_the_seed),
-        cmocka_unit_test(reference_stretches_represent_the_run_and_follow_its_cycles),
         cmocka_unit_test(only_phases_with_unseen_code_count_as_missed),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
