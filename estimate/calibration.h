@@ -17,7 +17,7 @@ static const double WRONG_PATH_ABOVE = 0.01;
 /* Reference stretches measure the part of that bias that builds up within them, and this share of
  * the bound remains for the rest. With no bound, 18 corrected estimates on the default machine and
  * u74 were 0.11% too high on average, where the full bound is 0.3% to 0.7% of the cycles. */
-static const double WRONG_PATH_UNMEASURED = 0.4;
+static const double WRONG_PATH_UNMEASURED = 0.3;
 
 /* The size of bias that noisy reference stretches are weighed against, as a share of the cycles
  * (sample/auto/sample.c). Of 28 corrections that were precise, none was over 0.15%; with -bpred

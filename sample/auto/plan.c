@@ -24,6 +24,9 @@ static const double SPARE_FOR_UNITS = 0.1, SPARE_FOR_INTERVALS = 0.25, SPARE_FOR
 static const double SHARE_STEP = 1.1;
 /* After a missed target, the warm-up grows if the cold gap was over this share of it. */
 static const double COLD_EXCESSIVE = 0.7;
+/* A sample that comes within this factor of the target is kept, with a warning, if a better one would
+ * cost this many times as much. */
+static const double NEAR_MISS = 1.5, NEAR_MISS_COST = 2;
 /* The margin that the units may leave before a task adds more, as a share of the target. */
 static const double UNITS_MARGIN = 0.5;
 /* If this share of the cost of continuous warming is spent anyway, every interval is drawn. That
@@ -226,6 +229,9 @@ bool plan_improve(struct plan *plan, struct sampler *sampler, const struct sampl
         enlarge(plan, sampler, sample->frame, stage_variances_of(goal, before.share),
                 variance_allowed(sampler, bias_bound));
     limit_plan(plan, sampler, sample->frame);
+    if (estimate_error(goal) < NEAR_MISS * target &&
+        plan_cost(plan, sample->frame) > NEAR_MISS_COST * plan_cost(&before, sample->frame))
+        return false;
     return plan->warm.predictor > before.warm.predictor || plan->share > before.share ||
            plan->units > before.units || plan->references > before.references;
 }
