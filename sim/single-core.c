@@ -133,19 +133,19 @@ uint64_t sim_timed_warming_length(const struct sim *sim)
 }
 
 /* A step: the most instructions that it may take, and where their trace goes, if anywhere. */
-struct step {
+struct planned_step {
     uint64_t count;
     struct trace_sink sink;
 };
 
 /* Timed warming takes the last of the `left` instructions that are to be warmed. */
-static struct step plan_warming(struct single_core *single, uint64_t count, uint64_t left)
+static struct planned_step plan_warming(struct single_core *single, uint64_t count, uint64_t left)
 {
     uint64_t timed = sim_timed_warming_length(&single->sim);
     single->warms_timed = left <= timed;
     if (single->warms_timed)
-        return (struct step){count, machine_set_timed_warming(single->sim.machines)};
-    return (struct step){min_u64(count, left - timed), single->warmer};
+        return (struct planned_step){count, machine_set_timed_warming(single->sim.machines)};
+    return (struct planned_step){min_u64(count, left - timed), single->warmer};
 }
 
 static void consume_in_both(void *self, const struct trace *trace)
@@ -155,7 +155,7 @@ static void consume_in_both(void *self, const struct trace *trace)
     trace_sink_consume(sink[1], trace);
 }
 
-static uint64_t run_with_companions(struct single_core *single, struct step step)
+static uint64_t run_with_companions(struct single_core *single, struct planned_step step)
 {
     struct sim *sim = &single->sim;
     if (sim->level == LEVEL_DETAIL || single->warms_timed)
@@ -170,7 +170,7 @@ static uint64_t run_with_companions(struct single_core *single, struct step step
                           step.sink.consume ? &step.sink : NULL);
 }
 
-static uint64_t run_step(struct single_core *single, struct step step)
+static uint64_t run_step(struct single_core *single, struct planned_step step)
 {
     struct sim *sim = &single->sim;
     if (sim->level == LEVEL_DETAIL)
@@ -187,7 +187,7 @@ static void step(struct sim *sim, struct amount limit, struct amount to_level_ch
     (void)to_level_change;
     struct single_core *single = single_core_of(sim);
     uint64_t left = min_u64(limit.insns, limit.work);
-    struct step next = {min_u64(left, STEP_MAX[sim->level]), sim->sink};
+    struct planned_step next = {min_u64(left, STEP_MAX[sim->level]), sim->sink};
     if (sim->observer.max_step)
         next.count = min_u64(next.count, sim->observer.max_step(sim->observer.self));
     if (sim->level == LEVEL_WARM && !sim->sink.consume)

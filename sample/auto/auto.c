@@ -160,7 +160,8 @@ static void describe(struct sampler *sampler, const struct sample *sample)
     if (sample->cold_gap > COLD_ACCEPTED * sampler->target && !sim_interrupted(sim))
         warn(sim->launch.warnings, "table %s did not warm up; use -warm continuous",
              coldest_table(sim, sample->totals));
-    sampler_check_target(sampler, "a lower -sample:error takes a larger sample, and -sample none is exact");
+    sampler_check_target(sampler,
+                         "a lower -sample:error takes a larger sample, and -sample none is exact");
 }
 
 /* A record cannot tell which stores would have streamed past a cache. */

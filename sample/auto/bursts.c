@@ -34,14 +34,14 @@ struct recent_region {
     uint64_t arrival; /* how many regions had joined the footprint before it */
 };
 
-struct footprint {
+struct recent_regions {
     struct recent_region region[1 << REGION_SLOT_BITS];
     uint64_t arrivals, arrivals_before_interval;
 };
 
 struct burst_model {
     addr_t line[LINES];
-    struct footprint footprint[FOOTPRINTS];
+    struct recent_regions footprint[FOOTPRINTS];
     uint8_t counter[COUNTERS]; /* gshare */
     uint32_t history;
     addr_t target[TARGETS];
@@ -63,7 +63,7 @@ struct burst_model *burst_model_create(void)
 
 /* Adds a region to the footprint, and returns whether it has joined during this interval. All the
  * misses of a stream then count, and not just its first in each region. */
-static bool is_new(struct footprint *f, addr_t number)
+static bool is_new(struct recent_regions *f, addr_t number)
 {
     struct recent_region *region = &f->region[number * GOLDEN_RATIO >> (64 - REGION_SLOT_BITS)];
     if (region->number != number || f->arrivals - region->arrival > REGIONS)

@@ -38,7 +38,7 @@ struct pilot {
     struct async_tasks *async_tasks;
     struct random random;
 
-    struct warming_curves curves[TABLE_KINDS];
+    struct gap_curves curves[TABLE_KINDS];
     struct pilot_results results;
     double density; /* a period is the run so far, divided by this */
 };
@@ -86,7 +86,7 @@ static void run_next_interval(struct pilot *p, const struct drawn_interval *draw
     phase_profile_close_interval(p->profile);
 }
 
-/* Samples an interval in the simulation itself, and records the warming curves on the way. Its
+/* Samples an interval in the simulation itself, and records the gap curves on the way. Its
  * units follow those of any earlier tasks. */
 static void sample_with_curves(struct pilot *p, const struct drawn_interval *drawn, size_t weight)
 {
@@ -95,7 +95,7 @@ static void sample_with_curves(struct pilot *p, const struct drawn_interval *dra
     skip_toward(p, drawn->interval, warm);
     bool records_curves = p->profile->intervals > skipped_from;
     for (enum table_kind kind = 0; kind < TABLE_KINDS; kind++)
-        warming_curves_begin(&p->curves[kind], (double)weight);
+        gap_curves_begin(&p->curves[kind], (double)weight);
     struct bytes records = {0};
     while (is_before(p, drawn->interval + 1)) {
         bool warms_predictor = p->profile->intervals + warm.predictor >= drawn->interval;
@@ -105,8 +105,8 @@ static void sample_with_curves(struct pilot *p, const struct drawn_interval *dra
         /* An interval that the end of the run cut short would look warmer than it is. */
         for (enum table_kind kind = 0; kind < TABLE_KINDS; kind++)
             if (records_curves && sim_running(p->sim) && (kind == TABLES_CACHES || warms_predictor))
-                warming_curves_extend(&p->curves[kind],
-                                      cold_cycles_of_kind(p->sim->machines, kind) - before[kind]);
+                gap_curves_extend(&p->curves[kind],
+                                  cold_cycles_of_kind(p->sim->machines, kind) - before[kind]);
     }
     async_tasks_collect(p->async_tasks);
     struct cursor cursor = cursor_over(&records);
@@ -122,8 +122,8 @@ static void choose_warm_lengths(struct pilot *p)
     double cycles = estimator_value(e, "sim_cycle") * INTERVAL / (double)e->length;
     double allowed = COLD_PLANNED * p->sampler->target * cycles / 2;
     size_t most = p->profile->intervals;
-    size_t predictor = warming_curves_length(&p->curves[TABLES_PREDICTOR], allowed, most);
-    size_t caches = warming_curves_length(&p->curves[TABLES_CACHES], allowed, most);
+    size_t predictor = gap_curves_length(&p->curves[TABLES_PREDICTOR], allowed, most);
+    size_t caches = gap_curves_length(&p->curves[TABLES_CACHES], allowed, most);
     p->results.warm = frame_warm_lengths(p->frame, caches, predictor);
 }
 
@@ -229,6 +229,6 @@ struct pilot_results pilot_run(struct sampler *sampler, struct sample *sample,
 
     async_tasks_destroy(p.async_tasks);
     for (enum table_kind kind = 0; kind < TABLE_KINDS; kind++)
-        warming_curves_free(&p.curves[kind]);
+        gap_curves_free(&p.curves[kind]);
     return p.results;
 }

@@ -24,8 +24,8 @@ static const double SPARE_FOR_UNITS = 0.1, SPARE_FOR_INTERVALS = 0.25, SPARE_FOR
 static const double SHARE_STEP = 1.1;
 /* After a missed target, the warm-up grows if the cold gap was over this share of it. */
 static const double COLD_EXCESSIVE = 0.7;
-/* A sample that comes within this factor of the target is kept, with a warning, if a better one would
- * cost this many times as much. */
+/* A sample that comes within this factor of the target is kept, with a warning, if a better one
+ * would cost this many times as much. */
 static const double NEAR_MISS = 1.5, NEAR_MISS_COST = 2;
 /* The margin that the units may leave before a task adds more, as a share of the target. */
 static const double UNITS_MARGIN = 0.5;

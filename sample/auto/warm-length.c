@@ -4,34 +4,34 @@
 
 #include "util/alloc.h"
 
-struct warming_curve {
+struct gap_curve {
     double weight;
     double *gap;
     size_t intervals;
 };
 
-void warming_curves_free(struct warming_curves *curves)
+void gap_curves_free(struct gap_curves *curves)
 {
     for (size_t i = 0; i < curves->count; i++)
         free(curves->curve[i].gap);
     free(curves->curve);
 }
 
-void warming_curves_begin(struct warming_curves *curves, double weight)
+void gap_curves_begin(struct gap_curves *curves, double weight)
 {
     APPEND(curves->curve, curves->count)->weight = weight;
 }
 
-void warming_curves_extend(struct warming_curves *curves, double gap)
+void gap_curves_extend(struct gap_curves *curves, double gap)
 {
-    struct warming_curve *curve = &curves->curve[curves->count - 1];
+    struct gap_curve *curve = &curves->curve[curves->count - 1];
     *APPEND(curve->gap, curve->intervals) = gap;
 }
 
 /* The cold gap of an interval after `age` intervals of warming, smoothed over ages up to 1.5 times
  * that. A table has only so many entries to warm, so the gaps have a finite sum, and beyond the end
  * of the curve they are taken to fall as 1 / age. */
-static double gap_at(const struct warming_curve *curve, uint64_t age)
+static double gap_at(const struct gap_curve *curve, uint64_t age)
 {
     uint64_t from = min_u64(age, curve->intervals * 2 / 3);
     uint64_t to = min_u64(from + from / 2 + 1, curve->intervals);
@@ -41,7 +41,7 @@ static double gap_at(const struct warming_curve *curve, uint64_t age)
     return sum / (double)(to - from) * (age < to ? 1 : (double)to / (double)(age + 1));
 }
 
-size_t warming_curves_length(const struct warming_curves *curves, double allowed, size_t most)
+size_t gap_curves_length(const struct gap_curves *curves, double allowed, size_t most)
 {
     for (uint64_t age = 1;; age += age / 4 + 1) {
         double excess = 0;
