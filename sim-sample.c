@@ -216,7 +216,7 @@ int main(int argc, char **argv)
         status = run(tool, options, argv, program);
     }
     status = final_status(status, option_text(options, "redir:sim"));
-    resume_close(!interruption);
+    resuming_close(options, !interruption);
     options_destroy(options);
     return status;
 }

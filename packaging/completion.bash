@@ -39,7 +39,7 @@ _sim_sample_options() {
         -build:prefix -build:write -root -sysroot -sandbox -files:log -eio:write -chkpt:write
         -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload
         -chkpt:warmup -limit:inst -limit:output -limit:seconds -stats -json -csv -csv:tidy -html
-        -svg -resume -resume:every -engine -notes:omit -help -version" ;;
+        -svg -resume -resume:every -resume:keep -files:restore -engine -notes:omit -help -version" ;;
     sim-safe) echo " -config -dumpconfig -h -v -d -i -i:from -gdb -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list -env
         -guest:stack -guest:memory -guest:quantum -guest:clock -guest:system -guest:isa
@@ -47,7 +47,7 @@ _sim_sample_options() {
         -root -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5
         -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup -limit:inst
         -limit:output -limit:seconds -stats -json -csv -csv:tidy -html -svg -resume -resume:every
-        -engine -notes:omit -help -version" ;;
+        -resume:keep -files:restore -engine -notes:omit -help -version" ;;
     sim-fast) echo " -config -dumpconfig -h -v -d -i -i:from -gdb -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list -bbv
         -bbv:interval -env -guest:stack -guest:memory -guest:quantum -guest:clock -guest:system
@@ -55,7 +55,7 @@ _sim_sample_options() {
         -build:write -root -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at
         -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup
         -limit:inst -limit:output -limit:seconds -stats -json -csv -csv:tidy -html -svg -resume
-        -resume:every -engine -notes:omit -help -version" ;;
+        -resume:every -resume:keep -files:restore -engine -notes:omit -help -version" ;;
     sim-profile) echo " -config -dumpconfig -h -v -d -i -i:from -gdb -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list -all
         -iclass -iprof -brprof -amprof -segprof -tsymprof -taddrprof -dsymprof -internal -pcstat
@@ -64,7 +64,7 @@ _sim_sample_options() {
         -root -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5
         -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup -limit:inst
         -limit:output -limit:seconds -stats -json -csv -csv:tidy -html -svg -resume -resume:every
-        -engine -notes:omit -help -version" ;;
+        -resume:keep -files:restore -engine -notes:omit -help -version" ;;
     sim-bpred) echo " -config -dumpconfig -h -v -d -i -i:from -gdb -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list
         -machine -bpred -bpred:bimod -bpred:2lev -bpred:spec_history -bpred:comb -bpred:ras
@@ -77,7 +77,7 @@ _sim_sample_options() {
         -build:write -root -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at
         -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup
         -limit:inst -limit:output -limit:seconds -stats -json -csv -csv:tidy -html -svg -resume
-        -resume:every -engine -notes:omit -help -version" ;;
+        -resume:every -resume:keep -files:restore -engine -notes:omit -help -version" ;;
     sim-cache) echo " -config -dumpconfig -h -v -d -i -i:from -gdb -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list
         -machine -cache:dl1 -cache:dl2 -cache:il1 -cache:il2 -tlb:itlb -tlb:dtlb -flush
@@ -93,7 +93,7 @@ _sim_sample_options() {
         -root -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5
         -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup -limit:inst
         -limit:output -limit:seconds -stats -json -csv -csv:tidy -html -svg -resume -resume:every
-        -engine -notes:omit -help -version" ;;
+        -resume:keep -files:restore -engine -notes:omit -help -version" ;;
     sim-outorder) echo " -config -dumpconfig -h -v -d -i -i:from -gdb -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -ptrace -warmup -roi -roi:function -roi:warm
         -roi:list -machine -fetch:ifqsize -fetch:mplat -fetch:speed -bpred -bpred:bimod
@@ -163,10 +163,11 @@ _sim_sample_options() {
         -profile:callgrind -series -series:interval -trace:champsim -trace:dinero -trace:warmup
         -html:range -watch:core -progress -batch -batch:out -batch:on -batch:collect
         -batch:status -batch:stdout -batch:stderr -batch:compare -batch:registers -batch:cycles
-        -batch:after -batch:sbatch -batch:wait -batch:task -vs -sweep -name -sweep:where
-        -sweep:rank -sweep:confirm -grade -grade:cases -grade:main -grade:with -grade:points
-        -points:write -points:read -points:kind -points:count -points:unit -points:detail
-        -points:warm -points:record -points:history -points:depth -points:size -roiperf:simpoints
+        -batch:after -batch:long -batch:libraries -batch:spread -batch:requeues -batch:sbatch
+        -batch:wait -batch:task -vs -sweep -name -sweep:where -sweep:rank -sweep:confirm -grade
+        -grade:cases -grade:main -grade:with -grade:points -points:write -points:read
+        -points:share -points:kind -points:count -points:unit -points:detail -points:warm
+        -points:record -points:history -points:depth -points:size -roiperf:simpoints
         -roiperf:weights -roiperf:regions -roiperf:interval -roiperf:counters -roiperf:tolerance
         -roiperf:judge -xpu:cpu -xpu:accelerator -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k
         -xpu:bic -xpu:tries -xpu:write_regions -xpu:write_simpoints -xpu:write_weights
@@ -175,7 +176,7 @@ _sim_sample_options() {
         -build:prefix -build:write -root -sysroot -sandbox -files:log -eio:write -chkpt:write
         -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload
         -chkpt:warmup -limit:inst -limit:output -limit:seconds -stats -json -csv -csv:tidy -html
-        -svg -resume -resume:every -engine -notes:omit -help -version" ;;
+        -svg -resume -resume:every -resume:keep -files:restore -engine -notes:omit -help -version" ;;
     sim-sample) echo " -config -dumpconfig -h -v -d -i -i:from -gdb -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -ptrace -warmup -roi -roi:function -roi:warm
         -roi:list -machine -fetch:ifqsize -fetch:mplat -fetch:speed -bpred -bpred:bimod
@@ -245,10 +246,11 @@ _sim_sample_options() {
         -profile:callgrind -series -series:interval -trace:champsim -trace:dinero -trace:warmup
         -html:range -watch:core -progress -batch -batch:out -batch:on -batch:collect
         -batch:status -batch:stdout -batch:stderr -batch:compare -batch:registers -batch:cycles
-        -batch:after -batch:sbatch -batch:wait -batch:task -vs -sweep -name -sweep:where
-        -sweep:rank -sweep:confirm -grade -grade:cases -grade:main -grade:with -grade:points
-        -points:write -points:read -points:kind -points:count -points:unit -points:detail
-        -points:warm -points:record -points:history -points:depth -points:size -roiperf:simpoints
+        -batch:after -batch:long -batch:libraries -batch:spread -batch:requeues -batch:sbatch
+        -batch:wait -batch:task -vs -sweep -name -sweep:where -sweep:rank -sweep:confirm -grade
+        -grade:cases -grade:main -grade:with -grade:points -points:write -points:read
+        -points:share -points:kind -points:count -points:unit -points:detail -points:warm
+        -points:record -points:history -points:depth -points:size -roiperf:simpoints
         -roiperf:weights -roiperf:regions -roiperf:interval -roiperf:counters -roiperf:tolerance
         -roiperf:judge -xpu:cpu -xpu:accelerator -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k
         -xpu:bic -xpu:tries -xpu:write_regions -xpu:write_simpoints -xpu:write_weights
@@ -257,7 +259,7 @@ _sim_sample_options() {
         -build:prefix -build:write -root -sysroot -sandbox -files:log -eio:write -chkpt:write
         -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload
         -chkpt:warmup -limit:inst -limit:output -limit:seconds -stats -json -csv -csv:tidy -html
-        -svg -resume -resume:every -engine -notes:omit -help -version" ;;
+        -svg -resume -resume:every -resume:keep -files:restore -engine -notes:omit -help -version" ;;
     esac
 }
 
@@ -331,11 +333,12 @@ _sim_sample_numeric() {
         -trs:interval -trs:buckets -trs:distance -trs:weight -trs:refresh -trs:history -trs:table
         -trs:forecast -tss:interval -tss:budget -tss:window -viper:min -viper:max
         -viper:dimensions -profile:top -series:interval -trace:warmup -watch:core -batch:cycles
-        -sweep:confirm -grade:points -points:count -points:unit -points:detail -points:warm
-        -points:record -points:history -points:depth -points:size -roiperf:interval
-        -roiperf:tolerance -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k -xpu:bic -xpu:tries
-        -guest:stack -guest:memory -guest:quantum -guest:vlen -chkpt:at -chkpt:interval
-        -chkpt:warmup -limit:inst -limit:output -limit:seconds -resume:every" ;;
+        -batch:long -batch:spread -batch:requeues -sweep:confirm -grade:points -points:count
+        -points:unit -points:detail -points:warm -points:record -points:history -points:depth
+        -points:size -roiperf:interval -roiperf:tolerance -xpu:ratio -xpu:dimensions -xpu:maxk
+        -xpu:k -xpu:bic -xpu:tries -guest:stack -guest:memory -guest:quantum -guest:vlen
+        -chkpt:at -chkpt:interval -chkpt:warmup -limit:inst -limit:output -limit:seconds
+        -resume:every" ;;
     sim-sample) echo " -seed -nice -max:inst -fastfwd -warmup -roi:list -fetch:ifqsize
         -fetch:mplat -fetch:speed -bpred:bimod -bpred:2lev -bpred:comb -bpred:ras -bpred:btb
         -bpred:l0btb -bpred:indirect -bpred:bimode -bpred:bimode_pc -bpred:bimode_fold
@@ -381,11 +384,12 @@ _sim_sample_numeric() {
         -trs:interval -trs:buckets -trs:distance -trs:weight -trs:refresh -trs:history -trs:table
         -trs:forecast -tss:interval -tss:budget -tss:window -viper:min -viper:max
         -viper:dimensions -profile:top -series:interval -trace:warmup -watch:core -batch:cycles
-        -sweep:confirm -grade:points -points:count -points:unit -points:detail -points:warm
-        -points:record -points:history -points:depth -points:size -roiperf:interval
-        -roiperf:tolerance -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k -xpu:bic -xpu:tries
-        -guest:stack -guest:memory -guest:quantum -guest:vlen -chkpt:at -chkpt:interval
-        -chkpt:warmup -limit:inst -limit:output -limit:seconds -resume:every" ;;
+        -batch:long -batch:spread -batch:requeues -sweep:confirm -grade:points -points:count
+        -points:unit -points:detail -points:warm -points:record -points:history -points:depth
+        -points:size -roiperf:interval -roiperf:tolerance -xpu:ratio -xpu:dimensions -xpu:maxk
+        -xpu:k -xpu:bic -xpu:tries -guest:stack -guest:memory -guest:quantum -guest:vlen
+        -chkpt:at -chkpt:interval -chkpt:warmup -limit:inst -limit:output -limit:seconds
+        -resume:every" ;;
     esac
 }
 

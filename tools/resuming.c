@@ -7,11 +7,13 @@
 #include <unistd.h>
 
 #include "options/needs.h"
+#include "os/replay/scratch.h"
 #include "sim/machine-set.h"
 #include "util/alloc.h"
 #include "util/random.h"
 #include "util/resume/known-files.h"
 #include "util/resume/resume.h"
+#include "util/resume/undo-log.h"
 
 static const struct option OPTIONS[] = {
     FILE_OPTION(FILE_FOLDER, "resume",
@@ -19,12 +21,18 @@ static const struct option OPTIONS[] = {
     {"resume:every", OPTION_REAL, NULL,
      .help = "most seconds between two saves; unset, a tenth of the time so far", .max = 1e9,
      .transient = true, .about = ABOUT_RUN, .needs = {NEEDS_OPTION("resume")}},
+    {"resume:keep", OPTION_FLAG, NULL, "keep the last save when the run has finished",
+     .transient = true, .needs = {NEEDS_OPTION("resume")}},
+    {"files:restore", OPTION_FLAG, NULL,
+     "when the run ends, put the files that the program changed back as they were",
+     .transient = true},
     {0},
 };
 
 /* Besides the files of results. A saved run takes these from the command that resumes it. */
-static const char FREE_OPTIONS[] = "j progress limit:seconds resume resume:every redir:sim "
-                                   "redir:prog nice dumpconfig notes:omit";
+static const char FREE_OPTIONS[] =
+    "j progress limit:seconds resume resume:every resume:keep redir:sim "
+    "redir:prog nice dumpconfig notes:omit";
 
 void resuming_declare_options(struct options *options)
 {
@@ -156,9 +164,9 @@ static void take_over(void *self, struct cursor *message)
         take_options(job->design[i].options, *message);
     report_reopen(&job->report);
 
+    job_begin_again(job);
     repeat_messages("warning", &job->launch.warnings->warnings);
     repeat_messages("note", &job->launch.warnings->notes);
-    job_announce(job);
     fprintf(stderr, "sim: resuming the run, which was saved after %.1f s\n",
             resume_seconds_saved());
     if (report_has_charts(&job->report) && !had_charts)
@@ -166,9 +174,33 @@ static void take_over(void *self, struct cursor *message)
                         "as it goes are left out\n");
 }
 
+/* -files:restore needs only the undo log. */
+static int changes = -1;
+
+static void log_changes(const struct options *options)
+{
+    if (option_text(options, "resume"))
+        fatal("-files:restore cannot go with -resume; leave one of them out");
+    scratch_open(&changes);
+    undo_log_begin(changes, 0);
+}
+
+void resuming_close(const struct options *options, bool finished)
+{
+    resume_close(finished && !option_flag(options, "resume:keep"));
+    if (changes < 0)
+        return;
+    undo_log_end();
+    undo_log_apply(changes, 0);
+    close(changes);
+    changes = -1;
+}
+
 void resuming_open(struct job *job)
 {
     const struct options *options = job->given;
+    if (option_flag(options, "files:restore"))
+        log_changes(options);
     if (!option_text(options, "resume") || option_flag(options, "q"))
         return;
     if (option_in_use(options, "i") || option_in_use(options, "gdb"))

@@ -10,5 +10,7 @@ void resuming_declare_options(struct options *options);
 /* Once the job's designs, streams and report are open. It does not return if a saved run goes on.
  */
 void resuming_open(struct job *job);
+/* Once all the results are written. */
+void resuming_close(const struct options *options, bool finished);
 
 #endif

@@ -41,29 +41,39 @@ void job_need_program(const struct job *job)
               job->tool->name);
 }
 
-bool job_announce(const struct job *job)
+static bool is_classic(const struct job *job)
 {
-    bool quit = option_flag(job->options, "q");
-    watchdog_start_timer(job->options, job->launch.interrupted);
-    bool is_classic = job->tool->mode && option_length(job->options, "stats") == 0;
-    if (is_classic || quit)
-        print_preamble(job);
-    note_unused_options(job);
-    if (!is_classic || quit)
-        return !quit;
+    return job->tool->mode && option_length(job->options, "stats") == 0;
+}
+
+static void print_start(const struct job *job)
+{
     if (option_exists(job->options, "fastfwd") && option_count(job->options, "fastfwd") > 0)
         fprintf(stderr, "sim: ** fast forwarding %" PRIu64 " insts **\n",
                 option_count(job->options, "fastfwd"));
     fprintf(stderr, "sim: ** starting %s **\n", job->tool->mode);
-    return true;
 }
 
 bool job_begin(const struct job *job)
 {
-    if (!job_announce(job))
-        return false;
+    bool quit = option_flag(job->options, "q");
+    watchdog_start_timer(job->options, job->launch.interrupted);
+    if (is_classic(job) || quit)
+        print_preamble(job);
+    note_unused_options(job);
+    if (is_classic(job) && !quit)
+        print_start(job);
     resume_safe_point(); /* before the program can change anything */
-    return true;
+    return !quit;
+}
+
+void job_begin_again(const struct job *job)
+{
+    watchdog_start_timer(job->options, job->launch.interrupted);
+    if (!is_classic(job))
+        return;
+    print_preamble(job);
+    print_start(job);
 }
 
 int job_interrupted_status(const struct job *job)

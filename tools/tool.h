@@ -80,9 +80,9 @@ void job_need_program(const struct job *job);
 
 /* Starts -limit:seconds, and prints what a SimpleScalar tool prints before it starts and the notes
  * on unused options. False if -q says to stop here. */
-bool job_announce(const struct job *job);
-/* The same, and then the first save of -resume. */
 bool job_begin(const struct job *job);
+/* The same for a resumed run, which has made its notes. */
+void job_begin_again(const struct job *job);
 
 /* The exit status of a job that was interrupted. If a limit was the cause, it warns of that. */
 int job_interrupted_status(const struct job *job);

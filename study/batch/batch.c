@@ -39,6 +39,18 @@ static const struct option OPTIONS[] = {
      .max = 1e18, .transient = true, .about = ABOUT_JOB},
     {"batch:after", OPTION_TEXT, NULL, "on a job's line: run it after the job of this name",
      .transient = true, .about = ABOUT_JOB},
+    {"batch:long", OPTION_COUNT, "1G",
+     "in a study, a program of this many instructions gets a library of live points; 0 gives none "
+     "one",
+     .max = 1e18, .transient = true, .about = ABOUT_JOB},
+    FILE_OPTION(FILE_FOLDER, "batch:libraries",
+                "folder for those; unset, NAME.libraries for NAME.txt"),
+    {"batch:spread", OPTION_COUNT, "0",
+     "Slurm tasks that share the reading of a library; 0 takes one for 8 designs, up to 16",
+     .max = 1000, .transient = true, .about = ABOUT_JOB},
+    {"batch:requeues", OPTION_COUNT, "50",
+     "how often a Slurm task may be saved and requeued at its time limit", .max = 1e6,
+     .transient = true},
     {"batch:sbatch", OPTION_WORDS, NULL, "options for sbatch, such as '--time=30 --mem=2G'",
      .repeats = true, .transient = true},
     {"batch:wait", OPTION_FLAG, "true", "wait for Slurm's jobs; if false, collect them later",
@@ -68,13 +80,13 @@ static bool batch_wanted(const struct options *options)
     return false;
 }
 
-static char *results_path(const struct options *options)
+char *batch_folder_path(const struct options *options, const char *option, const char *suffix)
 {
-    if (option_text(options, "batch:out"))
-        return xstrdup(option_text(options, "batch:out"));
+    if (option_text(options, option))
+        return xstrdup(option_text(options, option));
     const char *name = basename(option_text(options, "batch")), *dot = strrchr(name, '.');
-    return xprintf("%.*s.results", (int)(dot && dot > name ? dot - name : (long)strlen(name)),
-                   name);
+    return xprintf("%.*s.%s", (int)(dot && dot > name ? dot - name : (long)strlen(name)), name,
+                   suffix);
 }
 
 static void run_missing(struct batch *batch, bool on_slurm)
@@ -136,7 +148,7 @@ void batch_execute(struct batch *batch, const char *folder)
 
 static int run_and_summarize(struct batch *batch)
 {
-    AUTO_FREE char *folder = results_path(batch->job->options);
+    AUTO_FREE char *folder = batch_folder_path(batch->job->options, "batch:out", "results");
     batch_execute(batch, folder);
     json_t *summary = batch_summarize(batch);
     json_add_messages(summary, batch->job->launch.warnings);

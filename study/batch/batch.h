@@ -10,6 +10,8 @@
  *     status     the exit status that counts as success, or null for any
  *     reads      the files that the simulator itself will read for it
  *     writes     the files that its options ask the simulator to write
+ *     progress   its folder for -resume, if it is to be saved
+ *     library    how it uses a library of live points, if it may; see library.c
  *     work       all else that decides its results: tool, folder, options, command, redirections
  *
  * The work may also have `expects`, for expect.c, and `copies`, for private-folder.c. A job with
@@ -56,6 +58,9 @@ static inline bool batch_interrupted(const struct batch *batch)
 
 /* batch.c: prints a line of progress. It may quote names that hold any bytes. */
 void batch_say(const char *format, ...) PRINTF_LIKE(1, 2);
+/* The folder that an option names, or else NAME.SUFFIX for the list NAME.txt. The caller frees it.
+ */
+char *batch_folder_path(const struct options *options, const char *option, const char *suffix);
 /* Fatal if the options of the batch as a whole do not fit together. */
 void batch_check_options(const struct options *options);
 /* Opens the folder of results, and runs or collects the jobs as the options say. */
@@ -87,6 +92,10 @@ char *expectations_check(const struct results_folder *folder, const json_t *spec
 void private_folder_fill(const char *path, json_t *copies);
 /* Whatever a program has left in it; no link is followed. */
 void private_folder_remove(const char *path);
+
+/* Whether a job's command line gets the option; and the words that give it those of these. */
+bool job_takes_option(const struct options *options, const struct option *option);
+json_t *job_option_words(const struct options *options);
 
 /* results-folder.c */
 
@@ -124,7 +133,8 @@ bool record_is_own(const struct results_folder *folder, const json_t *record);
 void record_remove(const struct results_folder *folder, const json_t *spec);
 /* Why the job failed, for the caller to free; null if it did not. */
 char *record_failure(const json_t *record, const json_t *spec);
-/* Whether this binary has already run the job, as it now stands, with success. */
+/* Whether this binary has already run the job, as it now stands, with success. A library may be
+ * from any binary. */
 bool job_is_done(const struct results_folder *folder, const json_t *spec);
 /* Why the job's last run does not count, for the caller to free; null if it counts, or if there has
  * been none. */
@@ -133,9 +143,26 @@ char *job_outdated(const struct results_folder *folder, const json_t *spec);
  * failures, and from old inputs, are removed. */
 bool chain_reopen(const struct results_folder *folder, const json_t *chain);
 
-/* job.c: runs those jobs of a chain that are not done, and records how each ended. It is for
- * a process of its own: results that cannot be written are fatal. */
-void chain_run(const struct results_folder *folder, const json_t *chain, unsigned cores);
+/* job.c. These are for a process of its own: results that cannot be written are fatal. */
+
+enum job_end {
+    JOB_FAILED,
+    JOB_DONE,
+    JOB_SUSPENDED, /* it has been saved, and has left no record */
+};
+
+/* Runs the job unless it is done, and records how it ended. `ready` says whether the one that it
+ * follows is done. */
+enum job_end job_run(const struct results_folder *folder, const json_t *spec, bool ready,
+                     unsigned cores);
+/* The same for each job of a chain. False if it was suspended. */
+bool chain_run(const struct results_folder *folder, const json_t *chain, unsigned cores);
+/* For a signal handler: has the job saved and stopped if it can be, and starts no other. */
+void jobs_suspend(bool suspends);
+/* Whether a probe (library.c) runs until it is stopped. */
+bool job_is_long(const json_t *probe);
+/* Measures rounds of a library for a job that another task is running. */
+void job_help(const struct results_folder *folder, const json_t *spec, unsigned cores);
 /* Lets the signals that stop a batch end this process at once, unless they are being ignored. */
 void restore_stop_signals(void);
 /* fork(), after which the child has default signals, and is killed when its parent ends. */
@@ -144,6 +171,28 @@ pid_t fork_dependent(void);
 char *last_fatal_message(const char *text);
 /* How a process ended, in words, for the caller to free. */
 char *describe_end(int wait_status);
+
+/* library.c: libraries of live points, for the long jobs of a study. */
+
+void library_plan(const struct tool *tool, json_t *spec, const struct options *options,
+                  const char *folder);
+void library_rule_out_chains(const json_t *chains);
+/* Says why some of these jobs cannot have one. */
+void library_say_unused(const json_t *chains);
+
+struct library_use {
+    const char *how;  /* the job is run, in words that follow "done" */
+    bool is_wanted;   /* the rest is set only if it is */
+    enum job_end end; /* of the job that writes the library */
+    json_t *record;   /* of that job, or null */
+    char *folder;     /* with that job's results */
+};
+
+/* Finds the library of a specification, or writes it if the program is long. */
+struct library_use library_obtain(const json_t *library, unsigned cores);
+/* Adds to the results of a reading what only the program's own run could tell. */
+void library_complete_result(const struct library_use *use, json_t *result);
+void library_use_free(struct library_use *use);
 
 /* local.c and slurm.c: run what is missing. */
 void batch_run_locally(struct batch *batch);
@@ -154,6 +203,10 @@ void slurm_submit(struct batch *batch, bool wait);
 void slurm_follow(struct batch *batch, bool wait);
 /* On a node: runs this task's share of a submission. */
 void slurm_run_task(const char *submission_path);
+/* On a node: submits tasks that call job_help(). Gives their name, for the next function to cancel
+ * them by and to free; or null if Slurm refuses. */
+char *slurm_submit_helpers(const struct results_folder *folder, const json_t *spec, size_t count);
+void slurm_cancel_helpers(char *name);
 
 /* summary.c: the summary's JSON, from the records as they stand. */
 json_t *batch_summarize(const struct batch *batch);

@@ -15,6 +15,7 @@
 #include "study/batch/batch.h"
 #include "util/alloc.h"
 #include "util/host/host.h"
+#include "util/resume/resume.h"
 
 enum channel {
     CHANNEL_OUTPUT,
@@ -37,6 +38,10 @@ enum {
 struct job_attempt {
     const struct results_folder *folder;
     const json_t *spec, *work;
+    const json_t *run; /* the work that the simulator is given: the same, or a library's reader */
+    const char *progress; /* the folder for -resume, or null */
+    const char *rounds;   /* that for -points:share, or null */
+    const char *how;      /* see struct library_use */
     const char *directory;
     struct output *kept[KEPT_COUNT];
     /* What the simulator itself wrote is also held here, to be read when it has ended. */
@@ -51,6 +56,16 @@ struct job_attempt {
     char *failure;
     bool is_verdict; /* any failure is the program's own, and so would be the same on another try */
 };
+
+/* For the signal handler. */
+static volatile sig_atomic_t is_suspended, resumable_simulator;
+
+void jobs_suspend(bool suspends)
+{
+    is_suspended = suspends;
+    if (suspends && resumable_simulator > 0)
+        kill(resumable_simulator, SIGTERM);
+}
 
 void restore_stop_signals(void)
 {
@@ -105,6 +120,39 @@ char *describe_end(int wait_status)
 
 /* Starting the simulator */
 
+/* A resumed run goes on with its list of files, which a pipe would not allow. */
+#define FILE_LOG_PATH(a) SPRINTF("%s/files", (a)->progress)
+
+static void add_option(json_t *words, const char *name, const char *value)
+{
+    if (!value)
+        return;
+    json_array_append_new(words, json_string(name));
+    json_array_append_new(words, json_string_nocheck(value));
+}
+
+/* With no cores, it is a tool that has no -j. */
+static char **simulator_command(const struct job_attempt *a, int pipes[][2], unsigned cores)
+{
+    json_t *own = json_pack("[s]", string_in(a->run, "tool"));
+    add_option(own, "-j", cores ? SPRINTF("%u", cores) : NULL);
+    json_array_extend(own, json_object_get(a->run, "options"));
+    add_option(own, "-notes:omit", string_in(a->spec, "unrequested"));
+    add_option(own, "-points:share", a->rounds);
+    add_option(own, "-resume", a->progress);
+    add_option(own, "-resume:keep", a->progress ? "true" : NULL); /* until there is a record */
+    for (int c = CHANNEL_TEXT; c < CHANNEL_COUNT; c++)
+        add_option(own, CHANNEL_OPTIONS[c],
+                   c == CHANNEL_FILES && a->progress ? FILE_LOG_PATH(a)
+                                                     : SPRINTF("/dev/fd/%d", dup(pipes[c][1])));
+    json_array_append_new(own, json_string("--"));
+    json_array_extend(own, json_object_get(a->run, "command"));
+    char **argv = xcalloc(json_array_size(own) + 1, sizeof *argv);
+    FOR_EACH_ITEM (word, own)
+        argv[word_index] = xstrdup(json_string_value(word));
+    return argv;
+}
+
 static _Noreturn void exec_simulator(const struct job_attempt *a, int pipes[][2], unsigned cores)
 {
     /* Until exec, a fatal line must go where the simulator's own would. */
@@ -116,27 +164,12 @@ static _Noreturn void exec_simulator(const struct job_attempt *a, int pipes[][2]
         if (expected && access(expected, R_OK) != 0)
             fatal("cannot read the expected output '%s': %s", expected, strerror(errno));
     }
-    const char *input = string_in(a->work, "input") ?: "/dev/null";
+    const char *input = string_in(a->run, "input") ?: "/dev/null";
     int fd = open(input, O_RDONLY | O_CLOEXEC);
     if (fd < 0)
         fatal("cannot read the input '%s': %s", input, strerror(errno));
 
-    json_t *own = json_pack("[sso]", string_in(a->work, "tool"), "-j", json_sprintf("%u", cores));
-    json_array_extend(own, json_object_get(a->work, "options"));
-    if (string_in(a->spec, "unrequested")) {
-        json_array_append_new(own, json_string("-notes:omit"));
-        json_array_append(own, json_object_get(a->spec, "unrequested"));
-    }
-    for (int c = CHANNEL_TEXT; c < CHANNEL_COUNT; c++) {
-        json_array_append_new(own, json_string(CHANNEL_OPTIONS[c]));
-        json_array_append_new(own, json_sprintf("/dev/fd/%d", dup(pipes[c][1])));
-    }
-    json_array_append_new(own, json_string("--"));
-    json_array_extend(own, json_object_get(a->work, "command"));
-    char **argv = xcalloc(json_array_size(own) + 1, sizeof *argv);
-    FOR_EACH_ITEM (word, own)
-        argv[word_index] = xstrdup(json_string_value(word));
-
+    char **argv = simulator_command(a, pipes, cores);
     dup2(fd, STDIN_FILENO);
     dup2(pipes[CHANNEL_OUTPUT][1], STDOUT_FILENO);
     dup2(pipes[flag_in(a->work, "merges") ? CHANNEL_OUTPUT : CHANNEL_ERRORS][1], STDERR_FILENO);
@@ -156,7 +189,8 @@ static void store(struct job_attempt *a, enum channel channel, const char *data,
         fwrite(data, 1, size, a->memory[channel]);
     else if (strcmp(text_in(redirection_of(a, channel), "path"), "/dev/null") == 0)
         return;
-    if (channel >= KEPT_COUNT || fwrite(data, 1, size, a->kept[channel]->stream) == size)
+    if (channel >= KEPT_COUNT || !a->kept[channel] ||
+        fwrite(data, 1, size, a->kept[channel]->stream) == size)
         return;
     int error = errno;
     char *path = xstrdup(a->kept[channel]->path);
@@ -204,7 +238,11 @@ static int simulate(struct job_attempt *a, unsigned cores)
     pid_t child = fork_dependent();
     if (child == 0)
         exec_simulator(a, pipes, cores);
+    resumable_simulator = a->progress ? child : 0;
     drain(a, pipes);
+    resumable_simulator = 0;
+    if (a->progress)
+        file_copy_to(FILE_LOG_PATH(a), a->memory[CHANNEL_FILES]);
     for (int c = CHANNEL_TEXT; c < CHANNEL_COUNT; c++)
         fclose(a->memory[c]);
     int status = 0;
@@ -401,12 +439,14 @@ static void write_record(struct job_attempt *a)
         copy_redirected_output(a, CHANNEL_ERRORS);
     }
     json_t *record =
-        json_pack("{sOsssOsosososiso}", "name", json_object_get(a->spec, "name"), "simulator",
+        json_pack("{sOsssOsOsososiso}", "name", json_object_get(a->spec, "name"), "simulator",
                   a->folder->simulator, "work", a->work, "inputs", a->inputs, "results", results,
                   "made", files_made(a->spec), "exit_status", a->exit_status, "failure",
                   a->failure ? json_string_nocheck(a->failure) : json_null());
     if (a->signal)
         json_object_set_new(record, "signal", json_integer(a->signal));
+    if (a->how)
+        json_object_set_new(record, "how", json_string(a->how));
     if (a->is_verdict && flag_in(a->spec, "is_graded"))
         json_object_set_new(record, "is_verdict", json_true());
     results_folder_save(JOB_PATH(a->folder, a->spec, "record.json"), record);
@@ -432,39 +472,150 @@ static void run_attempt(struct job_attempt *a, unsigned cores)
     a->directory = string_in(a->spec, "directory");
 }
 
-/* Gives whether the job is now done. `ready` says whether the one that it follows is. */
-static bool job_run(const struct results_folder *folder, const json_t *spec, bool ready,
-                    unsigned cores)
+/* From a library */
+
+static void copy_from_writer(struct job_attempt *a, const struct library_use *use)
 {
-    int lock = results_folder_lock_job(folder, spec);
-    bool done = job_is_done(folder, spec);
-    if (!done) {
-        struct job_attempt a = {.folder = folder,
-                                .spec = spec,
-                                .work = json_object_get(spec, "work"),
-                                .directory = string_in(spec, "directory"),
-                                .inputs = json_object()};
-        if (ready)
-            run_attempt(&a, cores);
-        else
-            a.failure = xstrdup("the job that it comes after has failed");
-        write_record(&a);
-        done = !a.failure && has_wanted_status(&a);
-        for (int c = 0; c < CHANNEL_COUNT; c++)
-            free(a.held[c]);
-        json_decref(a.result);
-        free(a.failure);
+    for (int c = CHANNEL_OUTPUT; c <= CHANNEL_ERRORS; c++) {
+        const char *path = PATH_FROM(use->folder, KEPT_NAMES[c]);
+        if (!file_copy_to(path, a->kept[c]->stream))
+            fatal("cannot read %s: %s; remove its folder", path, strerror(errno));
     }
-    close(lock);
-    return done;
+    library_complete_result(use, a->result);
+    output_discard(a->kept[CHANNEL_JSON]);
+    a->kept[CHANNEL_JSON] = output_open(JOB_PATH(a->folder, a->spec, KEPT_NAMES[CHANNEL_JSON]));
+    json_write(a->kept[CHANNEL_JSON]->stream, json_incref(a->result));
+    json_object_update(a->inputs, json_object_get(use->record, "inputs"));
+    a->exit_status = (int)integer_in(use->record, "exit_status");
+    a->stopped_early = strcmp(text_in(a->result, "fate"), fate_name(FATE_NEVER_EXITED)) == 0;
 }
 
-void chain_run(const struct results_folder *folder, const json_t *chain, unsigned cores)
+static void read_library(struct job_attempt *a, const struct library_use *use, unsigned cores)
+{
+    const json_t *library = json_object_get(a->spec, "library");
+    const char *rounds = JOB_PATH(a->folder, a->spec, "rounds");
+    size_t helpers = (size_t)integer_in(library, "helpers");
+    a->run = json_object_get(library, "reader");
+    a->rounds = helpers > 0 ? rounds : NULL;
+    if (a->rounds)
+        folder_create(rounds);
+    char *tasks = helpers > 0 ? slurm_submit_helpers(a->folder, a->spec, helpers) : NULL;
+    run_attempt(a, cores);
+    slurm_cancel_helpers(tasks);
+    a->rounds = NULL;
+    if (a->failure)
+        return;
+    private_folder_remove(rounds);
+    copy_from_writer(a, use);
+}
+
+/* Gives false if it was suspended while the library was written. */
+static bool run_study(struct job_attempt *a, unsigned cores)
+{
+    struct library_use use = library_obtain(json_object_get(a->spec, "library"), cores);
+    a->how = use.how;
+    if (!use.is_wanted)
+        run_attempt(a, cores);
+    else if (use.end == JOB_DONE && use.record)
+        read_library(a, &use, cores);
+    else
+        a->failure = xprintf("its library was not written, as %s",
+                             string_in(use.record, "failure") ?: "its record is missing");
+    library_use_free(&use);
+    return use.end != JOB_SUSPENDED;
+}
+
+/* Running jobs */
+
+static struct job_attempt attempt_at(const struct results_folder *folder, const json_t *spec)
+{
+    return (struct job_attempt){.folder = folder,
+                                .spec = spec,
+                                .work = json_object_get(spec, "work"),
+                                .run = json_object_get(spec, "work"),
+                                .directory = string_in(spec, "directory"),
+                                .inputs = json_object()};
+}
+
+static void attempt_free(struct job_attempt *a)
+{
+    for (int c = 0; c < CHANNEL_COUNT; c++)
+        free(a->held[c]);
+    json_decref(a->result);
+    json_decref(a->inputs);
+    free(a->failure);
+}
+
+bool job_is_long(const json_t *probe)
+{
+    struct job_attempt a = attempt_at(NULL, probe);
+    classify_outcome(&a, simulate(&a, 0));
+    attempt_free(&a);
+    return a.stopped_early;
+}
+
+void job_help(const struct results_folder *folder, const json_t *spec, unsigned cores)
+{
+    struct job_attempt a = attempt_at(folder, spec);
+    a.run = member_in(spec, "library/reader");
+    a.rounds = JOB_PATH(folder, spec, "rounds");
+    if (access(a.rounds, F_OK) == 0)
+        simulate(&a, cores);
+    attempt_free(&a);
+}
+
+/* A job that could not be saved when it was suspended has failed, as it would get no further on
+ * another try. One that the host has stopped keeps its progress. */
+static enum job_end run_and_record(struct job_attempt *a, bool ready, unsigned cores)
+{
+    uint64_t stamp = a->progress ? resume_folder_stamp(a->progress) : 0;
+    if (!ready)
+        a->failure = xstrdup("the job that it comes after has failed");
+    else if (!json_object_get(a->spec, "library"))
+        run_attempt(a, cores);
+    else if (!run_study(a, cores))
+        return JOB_SUSPENDED;
+    if (is_suspended && a->signal && a->progress && resume_folder_stamp(a->progress) != stamp) {
+        for (int c = 0; c < KEPT_COUNT; c++)
+            output_discard(a->kept[c]);
+        return JOB_SUSPENDED;
+    }
+    write_record(a);
+    if (a->progress && a->is_verdict) {
+        unlink(FILE_LOG_PATH(a));
+        resume_folder_remove(a->progress);
+    }
+    return !a->failure && has_wanted_status(a) ? JOB_DONE : JOB_FAILED;
+}
+
+enum job_end job_run(const struct results_folder *folder, const json_t *spec, bool ready,
+                     unsigned cores)
+{
+    int lock = results_folder_lock_job(folder, spec);
+    enum job_end end = job_is_done(folder, spec) ? JOB_DONE : JOB_SUSPENDED;
+    if (end != JOB_DONE && !is_suspended) {
+        struct job_attempt a = attempt_at(folder, spec);
+        const char *progress = string_in(spec, "progress");
+        a.progress = !progress          ? NULL
+                     : *progress == '/' ? progress
+                                        : JOB_PATH(folder, spec, progress);
+        end = run_and_record(&a, ready, cores);
+        attempt_free(&a);
+    }
+    close(lock);
+    return end;
+}
+
+bool chain_run(const struct results_folder *folder, const json_t *chain, unsigned cores)
 {
     json_auto_t *done = json_object();
     FOR_EACH_ITEM (spec, chain) {
         const char *after = string_in(spec, "after");
-        if (job_run(folder, spec, !after || json_object_get(done, after), cores))
+        enum job_end end = job_run(folder, spec, !after || json_object_get(done, after), cores);
+        if (end == JOB_SUSPENDED)
+            return false;
+        if (end == JOB_DONE)
             json_object_set_new(done, string_in(spec, "slug"), json_true());
     }
+    return true;
 }

@@ -56,8 +56,9 @@ static void report_chain(struct local_pool *pool, const json_t *chain, const cha
         AUTO_FREE char *failure = own ? record_failure(record, spec) : xstrdup(reason);
         if (!own)
             json_object_set_new(pool->batch->lost, string_in(spec, "slug"), json_text(failure));
+        const char *how = own ? string_in(record, "how") : NULL;
         batch_say("[%zu/%zu] %s %s%s", ++pool->ended, pool->total, string_in(spec, "name"),
-                  failure ? "failed: " : "done", failure ? failure : "");
+                  failure ? "failed: " : how ? "done, " : "done", failure ?: how ?: "");
     }
 }
 
@@ -102,6 +103,7 @@ void batch_run_locally(struct batch *batch)
     pool.slot = xcalloc(pool.size, sizeof *pool.slot);
     fprintf(stderr, "batch: %zu of %zu jobs to run, %zu at a time\n", pool.total,
             json_array_size(batch->specs), pool.size);
+    library_say_unused(missing);
 
     for (size_t next = 0; (next < count || pool.busy > 0) && !batch_interrupted(batch);) {
         if (next < count && pool.busy < pool.size)

@@ -18,6 +18,7 @@
 #include "util/alloc.h"
 #include "util/number.h"
 #include "util/random.h"
+#include "util/resume/resume.h"
 
 enum {
     EXIT_STATUS_MAX = 255
@@ -29,6 +30,7 @@ struct planner {
     const char *list_folder;
     json_t *checked;         /* the options of the last job that was checked */
     job_completer *complete; /* null unless the lines have no program */
+    char *libraries;         /* their folder, from the root; null for templates */
 };
 
 static bool names_path(const struct options *options, const char *name)
@@ -44,8 +46,8 @@ static bool is_of_whole_batch(const struct options *options, const struct option
     return about == ABOUT_HOST || about == ABOUT_REPORT;
 }
 
-/* Whether the option goes on the command line of a job. A config file's options go in its place. */
-static bool is_passed_on(const struct options *options, const struct option *option)
+/* A config file's options go in its place. */
+bool job_takes_option(const struct options *options, const struct option *option)
 {
     return !is_of_whole_batch(options, option) &&
            option_about(options, option->name) != ABOUT_JOB && option->file != FILE_CONFIG;
@@ -134,8 +136,8 @@ static void add_option(json_t *words, const struct options *options, const struc
     }
 }
 
-/* Words that give a fresh simulator these options. A preset goes first, for the rest to amend. */
-static json_t *option_words(const struct options *options)
+/* A preset goes first, for the rest to amend. */
+json_t *job_option_words(const struct options *options)
 {
     json_t *words = json_array();
     const struct option *preset = options_find(options, "machine");
@@ -144,7 +146,8 @@ static json_t *option_words(const struct options *options)
     struct options *own = options_copy(options);
     options_undo_preset(own);
     FOR_EACH_OPTION (option, options)
-        if (option != preset && option_given(own, option->name) && is_passed_on(options, option))
+        if (option != preset && option_given(own, option->name) &&
+            job_takes_option(options, option))
             add_option(words, options, option);
     options_destroy(own);
     return words;
@@ -169,7 +172,7 @@ static json_t *design_digest(const struct options *options)
     struct designs designs = designs_read(options, NULL);
     uint64_t hash = 0;
     for (size_t d = 0; d < designs.count; d++) {
-        json_auto_t *words = option_words(designs.design[d].options);
+        json_auto_t *words = job_option_words(designs.design[d].options);
         FOR_EACH_ITEM (word, words)
             hash = random_stream(hash, json_string_value(word)).state;
     }
@@ -186,7 +189,7 @@ static json_t *files_read(const struct options *options, const char *program, co
         json_array_append_new(paths, raw_text(input));
     FOR_EACH_OPTION (option, options) {
         for (size_t w = 0;
-             is_passed_on(options, option) && w < option_length(options, option->name); w++) {
+             job_takes_option(options, option) && w < option_length(options, option->name); w++) {
             const char *word = option_text_at(options, option->name, w);
             if (option->file == FILE_READ)
                 json_array_append_new(paths, raw_text(word));
@@ -205,7 +208,7 @@ static json_t *files_written(const struct options *options)
 {
     json_t *paths = json_array();
     FOR_EACH_OPTION (option, options) {
-        if (option->file != FILE_WRITTEN || !is_passed_on(options, option) ||
+        if (option->file != FILE_WRITTEN || !job_takes_option(options, option) ||
             !option_text(options, option->name))
             continue;
         AUTO_FREE char *identity = file_identity(option_text(options, option->name));
@@ -279,7 +282,7 @@ static void check_job(const struct job *batch, const struct options *given, cons
     const struct tool *tool = batch->tool;
     struct options *options = options_copy(given);
     FOR_EACH_OPTION (option, options)
-        if (!is_passed_on(options, option))
+        if (!job_takes_option(options, option))
             options_forget(options, option->name);
     tool->settle_options(options);
     struct job job = {.tool = tool, .given = options, .study = tool_study(tool, options)};
@@ -292,6 +295,17 @@ static void check_job(const struct job *batch, const struct options *given, cons
         note(batch->launch.warnings, "%s: this job will fail, as %s", origin, conflict);
     designs_close(&job);
     options_destroy(options);
+}
+
+/* A progress that is not from the root lies in the job's own folder. */
+static void plan_progress(json_t *spec, const struct options *options)
+{
+    const char *folder = option_text(options, "resume");
+    if (resume_is_possible() && (folder || option_is(options, "batch:on", "slurm")))
+        json_object_set_new(
+            spec, "progress",
+            raw_text(folder ? SPRINTF("%s/%s.progress", folder, string_in(spec, "slug"))
+                            : "progress"));
 }
 
 /* The working directory is the list's. */
@@ -313,7 +327,7 @@ static json_t *make_job_spec(struct planner *p, const struct listed_job *listed)
     command_check_arguments(&listed->command, argv, listed->origin, p->job->launch.warnings);
     resolve_paths(options, p->list_folder);
 
-    json_t *words = option_words(options), *command = json_array();
+    json_t *words = job_option_words(options), *command = json_array();
     for (char *const *word = argv; *word; word++)
         json_array_append_new(command, raw_text(*word));
     if (!json_equal(words, p->checked)) {
@@ -339,8 +353,12 @@ static json_t *make_job_spec(struct planner *p, const struct listed_job *listed)
     expect_output(spec, options, "stderr",
                   !is_discarded(&listed->command.errors) && !listed->command.merges);
     expectations_plan(work, options);
-    if (p->complete)
+    if (p->complete) {
         p->complete(spec, options);
+    } else {
+        plan_progress(spec, options);
+        library_plan(p->job->tool, spec, options, p->libraries);
+    }
     options_destroy(options);
     return spec;
 }
@@ -353,9 +371,15 @@ static void check_command_line(const struct options *options)
         fatal("-batch:after belongs on a job's line in the list");
     if (option_given(options, "redir:prog"))
         fatal("a batch keeps each program's output in its job's folder; drop -redir:prog");
+    if (option_text(options, "batch:libraries") && !*option_text(options, "batch:libraries"))
+        fatal("-batch:libraries is empty; name a folder");
+    if (option_text(options, "resume") && !*option_text(options, "resume"))
+        fatal("-resume is empty; name a folder");
+    if (option_flag(options, "files:restore"))
+        fatal("a batch cannot put its jobs' files back; drop -files:restore");
     json_decref(wanted_status(options));
     FOR_EACH_OPTION (option, options)
-        if (option->file == FILE_WRITTEN && is_passed_on(options, option) &&
+        if (option->file == FILE_WRITTEN && job_takes_option(options, option) &&
             option_given(options, option->name) &&
             !names_stream(option_text(options, option->name)))
             fatal("every job would write the one file of -%s; give it on each job's line",
@@ -449,7 +473,12 @@ void batch_plan(struct batch *batch, const char *list_path)
     bool piped = strcmp(list_path, "/dev/stdin") == 0 || strstr(list_path, "/fd/") == list_path + 4;
     AUTO_FREE char *copy = xstrdup(list_path), *folder = real_folder(piped ? "." : dirname(copy));
     struct planner p = {batch->job, options_copy(batch->job->options), .list_folder = folder};
+    AUTO_FREE char *here = real_folder(".");
+    AUTO_FREE char *libraries = batch_folder_path(p.common, "batch:libraries", "libraries");
+    p.libraries = xstrdup(PATH_FROM(here, libraries));
     plan_list(batch, &p, &list);
+    library_rule_out_chains(batch->chains);
+    free(p.libraries);
     joblist_free(&list);
 }
 

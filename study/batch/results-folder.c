@@ -277,6 +277,8 @@ static char *changed_work(json_t *then, json_t *now)
         return xstrdup("what is expected of it has changed");
     if (strcmp(part, "copies") == 0)
         return xstrdup("it has other files");
+    if (strcmp(part, "long") == 0)
+        return xstrdup("its option -batch:long has changed");
     if (strcmp(part, "options") != 0)
         return xstrdup("its redirections have changed");
     json_auto_t *before = values_by_option(json_object_get(then, "options"));
@@ -354,7 +356,10 @@ bool record_is_own(const struct results_folder *folder, const json_t *record)
 bool job_is_done(const struct results_folder *folder, const json_t *spec)
 {
     json_auto_t *record = record_load(folder, spec);
-    return record_is_own(folder, record) && !record_failed(record, spec) &&
+    bool counts = flag_in(spec, "is_library")
+                      ? record && access(text_in(spec, "writes/0"), F_OK) == 0
+                      : record_is_own(folder, record);
+    return counts && !record_failed(record, spec) &&
            !first_changed(string_in(spec, "directory"), json_object_get(record, "inputs"));
 }
 

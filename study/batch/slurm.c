@@ -1,18 +1,17 @@
-/* Submits a batch as Slurm job arrays, waits for them, and runs each task on its node. */
+/* Submits a batch as Slurm job arrays, and waits for them. */
 #include "study/batch/slurm.h"
 
 #include <ctype.h>
 #include <errno.h>
 #include <inttypes.h>
-#include <libgen.h>
 #include <stdlib.h>
 #include <time.h>
 #include <unistd.h>
 
+#include "report/json.h"
 #include "util/alloc.h"
-#include "util/host/host.h"
-#include "util/number.h"
 #include "util/random.h"
+#include "util/resume/resume.h"
 #include "util/text.h"
 
 /* Options */
@@ -113,28 +112,61 @@ static char *new_token(void)
     return xprintf("%016" PRIx64, mix64(mix64(moment) + (uint64_t)getpid()));
 }
 
-/* With -j, an array starts after the one before, as each has a throttle of its own. */
-static struct words sbatch_command(const struct submitter *s, const char *token, size_t count)
+static void end_sbatch_command(struct words *argv, const char *folder, const char *token)
 {
-    uint64_t throttle = option_count(s->batch->job->options, "j");
     char *simulator = realpath("/proc/self/exe", NULL);
     if (!simulator)
         fatal("cannot find this simulator's file for the nodes to run: %s", strerror(errno));
-    struct words argv = start_sbatch_command(s->batch->job->options);
-    words_add(&argv, xstrdup("--parsable"));
-    words_add(&argv, xprintf("--job-name=" SLURM_NAME_PREFIX "%s", token));
+    words_add(argv, xstrdup("--parsable"));
+    words_add(argv, xprintf("--job-name=" SLURM_NAME_PREFIX "%s", token));
+    words_add(argv, xprintf("--chdir=%s", folder));
+    words_add(argv, xprintf("--output=%s.%%a.log", token));
+    words_add(argv, xprintf("%s/task.sh", folder));
+    words_add(argv, simulator);
+    words_add(argv, xstrdup("-batch:task"));
+    words_add(argv, xprintf("%s/%s.json", folder, token));
+}
+
+static bool has_word_starting(const struct words *words, const char *prefix)
+{
+    for (size_t i = 0; i < words->count; i++)
+        if (starts_with(words->word[i], prefix))
+            return true;
+    return false;
+}
+
+/* With -j, an array starts after the one before, as each has a throttle of its own. */
+static struct words sbatch_command(const struct submitter *s, const char *token, size_t count)
+{
+    const struct options *options = s->batch->job->options;
+    uint64_t throttle = option_count(options, "j");
+    struct words argv = start_sbatch_command(options);
+    if (resume_is_possible() && option_count(options, "batch:requeues") > 0 &&
+        !has_word_starting(&argv, "--no-requeue")) {
+        words_add(&argv, xstrdup("--requeue"));
+        if (!has_word_starting(&argv, "--signal"))
+            words_add(&argv, xstrdup("--signal=B:USR2@60"));
+    }
     words_add(&argv, throttle ? xprintf("--array=0-%zu%%%" PRIu64, count - 1, throttle)
                               : xprintf("--array=0-%zu", count - 1));
     if (throttle && s->previous)
         words_add(&argv, xprintf("--dependency=afterany:%" PRIu64, s->previous));
-    words_add(&argv, xprintf("--chdir=%s", s->folder));
-    words_add(&argv, xprintf("--output=%s.%%a.log", token));
-    words_add(&argv, xprintf("%s/task.sh", s->folder));
-    words_add(&argv, simulator);
-    words_add(&argv, xstrdup("-batch:task"));
-    words_add(&argv, xprintf("%s/%s.json", s->folder, token));
-
+    end_sbatch_command(&argv, s->folder, token);
     return argv;
+}
+
+static void save_settings(const struct submitter *s)
+{
+    const struct options *options = s->batch->job->options;
+    struct words words = start_sbatch_command(options);
+    json_t *sbatch = json_array();
+    for (size_t i = 0; i < words.count; i++)
+        json_array_append_new(sbatch, json_string_nocheck(words.word[i]));
+    words_free(&words);
+    results_folder_save(PATH_FROM(s->batch->folder.path, SLURM_SETTINGS),
+                        json_pack("{sosIsI}", "sbatch", sbatch, "array_limit",
+                                  (json_int_t)min_u64(s->limit, INT32_MAX), "requeues",
+                                  (json_int_t)option_count(options, "batch:requeues")));
 }
 
 /* Sites wrap sbatch in scripts that print banners, so its answer is the last line of the form
@@ -304,6 +336,7 @@ static void prepare_chains(struct submitter *s, const struct slurm_queue *queue)
             json_array_append(s->chains, chain);
     }
     batch_say("%zu tasks to submit, %zu already in the queue", json_array_size(s->chains), queued);
+    library_say_unused(s->chains);
 }
 
 /* Says, for the summary, where the tasks are that nobody waits for. */
@@ -334,6 +367,7 @@ void slurm_submit(struct batch *batch, bool wait)
     if (!batch_interrupted(batch)) {
         folder_create(SPRINTF("%s/chains", s.folder));
         write_script(s.folder);
+        save_settings(&s);
         prepare_chains(&s, &queue);
         submit_in_parts(&s, queue.alive, wait);
     }
@@ -372,50 +406,41 @@ void slurm_follow(struct batch *batch, bool wait)
     }
 }
 
-/* On a node */
+/* Helpers. A job's task submits them once its library is there, so none holds a node while it
+ * waits. Nothing depends on them, so the batch does not follow them. */
 
-static uint64_t variable(const char *name, uint64_t otherwise)
+char *slurm_submit_helpers(const struct results_folder *folder, const json_t *spec, size_t count)
 {
-    const char *text = getenv(name);
-    uint64_t value;
-    return text && parse_count(text, 1, &value) ? value : otherwise;
+    const char *slurm_folder = PATH_FROM(folder->path, "slurm");
+    const char *slug = SPRINTF("%s~helper", string_in(spec, "slug"));
+    json_t *helper = json_deep_copy(spec), *slugs = json_array();
+    json_object_set_new(helper, "is_helper", json_true());
+    results_folder_save(SPRINTF("%s/chains/%s.json", slurm_folder, slug), json_pack("[o]", helper));
+    json_auto_t *settings = results_folder_load(PATH_FROM(folder->path, SLURM_SETTINGS));
+    count = min_u64(count, (uint64_t)integer_in(settings, "array_limit"));
+    for (size_t i = 0; i < count; i++)
+        json_array_append_new(slugs, json_string(slug));
+    AUTO_FREE char *token = new_token(), *output = NULL;
+    results_folder_save(SPRINTF("%s/%s.json", slurm_folder, token), slugs);
+
+    struct words argv = {0};
+    FOR_EACH_ITEM (word, json_object_get(settings, "sbatch"))
+        words_add(&argv, xstrdup(text_in(word, "")));
+    words_add(&argv, xprintf("--array=0-%zu", count - 1));
+    end_sbatch_command(&argv, slurm_folder, token);
+    bool taken = count > 0 &&
+                 slurm_run((const char *const *)argv.word, slurm_clusters(), &output) == SLURM_DONE;
+    words_free(&argv);
+    batch_say(taken ? "%zu more tasks share the reading of the library"
+                    : "Slurm did not take %zu more tasks, so this one reads the library alone",
+              count);
+    return taken ? xprintf("--name=" SLURM_NAME_PREFIX "%s", token) : NULL;
 }
 
-static bool is_chain(const json_t *chain)
+void slurm_cancel_helpers(char *name)
 {
-    FOR_EACH_ITEM (spec, chain) {
-        const char *text;
-        if (json_unpack(spec, "{sssssss{ssss}}", "name", &text, "slug", &text, "directory", &text,
-                        "work", "tool", &text, "folder", &text) != 0)
-            return false;
-    }
-    return json_array_size(chain) > 0;
-}
-
-void slurm_run_task(const char *submission_path)
-{
-    json_auto_t *submission = results_folder_load(submission_path);
-    uint64_t index = variable("SLURM_ARRAY_TASK_ID", UINT64_MAX);
-    const char *slug = json_string_value(json_array_get(submission, index));
-    if (!slug)
-        fatal("%s has no task for this SLURM_ARRAY_TASK_ID; use -batch FILE -batch:on slurm, with "
-              "a folder that the nodes share",
-              submission_path);
-    AUTO_FREE char *copy = xstrdup(submission_path);
-    const char *slurm_folder = dirname(copy), *name = strrchr(submission_path, '/');
-    name = name ? name + 1 : submission_path;
-    const char *token = SPRINTF("%.*s", (int)strcspn(name, "."), name);
-    const char *path = SPRINTF("%s/chains/%s.json", slurm_folder, slug);
-    struct results_folder folder = results_folder_open(PATH_FROM(slurm_folder, ".."), false);
-    json_auto_t *chain = results_folder_load(path);
-    if (!is_chain(chain))
-        fatal("%s is missing or damaged; submit the batch again", path);
-
-    /* A time limit ends the task at once, and what it has not finished stays missing. */
-    restore_stop_signals();
-    task_set_end(&folder, token, index, NULL); /* it may have been pre-empted and requeued */
-    chain_run(&folder, chain,
-              (unsigned)min_u64(variable("SLURM_CPUS_PER_TASK", 1), host_cores_or(0)));
-    task_set_end(&folder, token, index, "COMPLETED");
-    results_folder_close(&folder);
+    AUTO_FREE char *output = NULL;
+    if (name)
+        slurm_run((const char *[]){"scancel", name, NULL}, slurm_clusters(), &output);
+    free(name);
 }

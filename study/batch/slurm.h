@@ -2,6 +2,7 @@
  * folder:
  *
  *     slurm/task.sh           the script of every array; it holds no text of the user's
+ *     slurm/settings.json     what a task needs to requeue itself and to submit helpers
  *     slurm/arrays.json       the arrays, oldest first: token, clusters and, once taken, number
  *     slurm/TOKEN.json        a submission: the slug of the first job of each task
  *     slurm/TOKEN.N.log       what task N printed
@@ -16,6 +17,7 @@
 #include "study/batch/batch.h"
 
 #define SLURM_NAME_PREFIX "sim-sample."
+#define SLURM_SETTINGS "slurm/settings.json"
 
 enum {
     SLURM_TRIES_MAX = 8 /* in a row; a controller may be busy or restarting */

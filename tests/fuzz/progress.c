@@ -13,7 +13,7 @@ static void read_state(struct input input)
     uint32_t checksum = (uint32_t)crc32_z(0, input.data, input.size);
     bytes_write(&file, input.data, input.size);
     bytes_write(&file, &checksum, sizeof checksum);
-    struct saved_state state = {0};
+    struct resumable_state state = {0};
     saved_state_read(&state, cursor_over(&file));
     saved_state_free(&state);
     bytes_free(&file);

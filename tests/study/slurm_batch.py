@@ -15,6 +15,7 @@ from pathlib import Path
 import pytest
 
 from batches import SAMPLED, Bench, wait_until
+from resuming import RESUMED, needs_images
 
 SLURM = ["-batch:on", "slurm"]
 CONFIG = """\
@@ -196,3 +197,48 @@ def test_a_refusal_is_reported(bench):
     bench.list("a . relay")
     text = bench.run(*SLURM, "-batch:sbatch", "--partition=nowhere", status=1)
     assert "nowhere" in text and "fatal: sbatch" in text and not queue("%i")
+
+
+def running_task():
+    wait_until(lambda: queue("%i", "--states=RUNNING"))
+    return queue("%i", "--states=RUNNING")[0]
+
+
+@needs_images
+def test_a_task_is_requeued_at_its_warning_and_goes_on_after_a_kill(bench):
+    bench.list("a . relay say early spin 20000000 say late > got")
+    words = ["-sample", "none"]
+    bench.run(*words)
+    local = bench.out.rename(bench.folder / "local")
+
+    def saves():
+        return [path.stat().st_mtime_ns for path in bench.out.glob("jobs/a/progress/*/state")]
+
+    bench.run(*words, *SLURM, "-batch:wait", "false", status=3)
+    task = running_task()
+    wait_until(saves)
+    slurm("scancel", "--batch", "--signal=USR2", task)  # as Slurm does before the time limit
+    wait_until(lambda: queue("%i", "--states=PENDING"))
+    bench.run(*words, *SLURM, "-batch:collect", status=3)
+    before = saves()
+    slurm("scontrol", "update", f"JobId={task}", "StartTime=now")
+    wait_until(lambda: saves() != before, 300)
+    slurm("scancel", "--full", "--signal=KILL", task)
+    wait_until(lambda: not queue("%i"))
+    assert not bench.records()
+    bench.run(*words, *SLURM)
+    assert RESUMED in (bench.out / "jobs/a/result.txt").read_text()
+    for name in "summary.json", "jobs/a/stdout":
+        assert (bench.out / name).read_bytes() == (local / name).read_bytes()
+
+
+def test_tasks_that_share_a_library_agree_with_one_host(bench):
+    bench.list("a . relay say early spin 5000000")
+    words = ["-batch:long", "2M", "-points:warm", "200k", "-sweep", "ruu:size=8,16,32"]
+    bench.run(*words, "-batch:libraries", "own")
+    local = bench.out.rename(bench.folder / "local")
+    bench.run(*words, *SLURM, "-batch:spread", 3)
+    assert any("2 more tasks share" in log.read_text() for log in bench.out.glob("slurm/*.log"))
+    for name in "summary.json", "jobs/a/stdout":
+        assert (bench.out / name).read_bytes() == (local / name).read_bytes()
+    wait_until(lambda: not queue("%i"))

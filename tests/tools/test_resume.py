@@ -19,7 +19,8 @@ pytestmark = needs_images
 INPUT = bytes(range(256)) * 2
 DETAIL = ["-sample", "none"]
 ALWAYS = ["-resume:every", "0"]
-HOST_KEYS = ("sim_elapsed_time", "sim_inst_rate", "options")
+# A library's size is the host's too, as it holds the inode numbers and times of the inputs.
+HOST_KEYS = ("sim_elapsed_time", "sim_inst_rate", "options", "bytes", "largest")
 
 
 def without_host(value):
@@ -131,7 +132,8 @@ KINDS = {
     "smarts": (["-sample", "smarts", "-smarts:period", "50k", "-validate"], 12_000),
     "a study": (["-sample", "smarts", "-smarts:period", "50k", "-vs", "-ruu:size 64"], 12_000),
     "a study on a chip": (["-cores", "2", *DETAIL, "-vs", "-ruu:size 64"], 3000),
-    "a profile": ([*DETAIL, "-profile", "-series", "series.csv", "-eio:write", "../eio"], 6000),
+    "statistical simulation": (["-sample", "statistical", "-statistical:length", "50k"], 4000),
+    "a profile": ([*DETAIL, "-profile", "-series", "series.csv"], 6000),
 }
 
 
@@ -149,6 +151,20 @@ def test_a_run_is_saved_between_the_tasks_of_its_workers(tmp_path):
     done = ledger.run(stop=signalled("TERM", "clone", 1))
     assert done.returncode == 128 + signal.SIGTERM, done.stderr
     ledger.finish()
+
+
+def test_a_library_is_written_and_read_across_stops(tmp_path):
+    library = tmp_path / "library"
+    ledger = Ledger(tmp_path, "-points:write", library, "-points:count", 48, "-points:warm", "5k",
+                    "-points:unit", 200, "-points:detail", 200)
+    library.unlink()
+    ledger.run(stop=signalled("TERM", "mkdirat", 12))
+    assert not library.exists()
+    ledger.finish()
+    words = ["-points:read", library, "-vs", "-ruu:size 64", "-j", 1]
+    execute([*signalled("TERM", "clone", 1), SIM, "-resume", ledger.progress, *words])
+    run = sim("-resume", ledger.progress, *words)
+    assert RESUMED in run.stderr and without_host(run.json) == without_host(sim(*words).json)
 
 
 def test_a_later_command_sends_its_results_where_it_likes(tmp_path):
@@ -255,7 +271,7 @@ def test_two_runs_cannot_share_a_folder(ledger):
         first.stdin.write(INPUT[:8])
         first.stdin.flush()
         assert first.stdout.readline().startswith(b"round 0")
-        sim("-resume", ledger.progress, build("hello.c", "-lm")).assert_fatal("another run is using")
+        sim("-resume", ledger.progress, ledger.program).assert_fatal("another run is using")
         first.terminate()  # It is waiting for input, or soon will be.
         assert first.wait(60) == 128 + signal.SIGTERM
 

@@ -28,7 +28,7 @@ struct file_marks {
 void file_marks_put(struct bytes *saved, struct stat status);
 struct file_marks file_marks_get(struct cursor *saved);
 /* In the later process. If it `is_in_place`, other files of its device get the same treatment. */
-void aliases_add(struct file_marks known, const struct stat *now, bool is_in_place);
+void aliases_add(struct file_marks marks, const struct stat *now, bool is_in_place);
 void aliases_put(struct bytes *message);
 void aliases_get(struct cursor *message);
 /* Changes the host's status of a file to that which the run knows. */

@@ -232,7 +232,7 @@ int resume_pass_descriptor(int fd)
 }
 
 /* Takes the host's files back to the state. Gives why the run cannot go on from it, or null. */
-static char *prepare_host(struct saved_state *state)
+static char *prepare_host(struct resumable_state *state)
 {
     undo_log_apply(progress.undo, state->heading.save);
     if (state->heading.simulator != progress.heading.simulator)
@@ -251,7 +251,7 @@ static char *prepare_host(struct saved_state *state)
     return missing ? xprintf("is from before a change to %s", missing) : NULL;
 }
 
-static struct bytes hand_over_run(const struct saved_state *state)
+static struct bytes hand_over_run(const struct resumable_state *state)
 {
     struct bytes message = {0};
     progress.arriving = &state->descriptors;
@@ -266,7 +266,7 @@ static struct bytes hand_over_run(const struct saved_state *state)
     return message;
 }
 
-static _Noreturn void go_on(struct saved_state *state, int fd)
+static _Noreturn void go_on(struct resumable_state *state, int fd)
 {
     const struct resume_setup *setup = &progress.setup;
     if (!transcript_skip_input(setup->stream[STDIN_FILENO], &state->transcript))
@@ -286,7 +286,7 @@ static _Noreturn void go_on(struct saved_state *state, int fd)
 /* Returns only if it cannot. */
 static void try_to_go_on(int fd)
 {
-    struct saved_state state = {0};
+    struct resumable_state state = {0};
     struct cursor file = file_map(fd);
     AUTO_FREE char *reason = saved_state_read(&state, file)
                                  ? prepare_host(&state)

@@ -22,9 +22,11 @@ void saved_state_write(struct state_writer *writer, struct state_heading heading
     bytes_free(&files);
 }
 
-bool saved_state_read(struct saved_state *state, struct cursor file)
+bool saved_state_read(struct resumable_state *state, struct cursor file)
 {
     struct cursor contents = state_contents(file);
+    if (contents.failed)
+        return false;
     state->heading.save = get_number(&contents);
     state->heading.simulator = get_number(&contents);
     state->heading.features = get_number(&contents);
@@ -35,7 +37,7 @@ bool saved_state_read(struct saved_state *state, struct cursor file)
            image_plan(&state->image, &contents, file.at);
 }
 
-void saved_state_free(struct saved_state *state)
+void saved_state_free(struct resumable_state *state)
 {
     descriptors_free(&state->descriptors);
     free(state->image.step);

@@ -14,7 +14,7 @@ struct state_heading {
     uint64_t milliseconds; /* that the run has taken */
 };
 
-struct saved_state {
+struct resumable_state {
     struct state_heading heading;
     struct transcript_place transcript;
     struct cursor known_files;
@@ -26,7 +26,7 @@ struct saved_state {
 void saved_state_write(struct state_writer *writer, struct state_heading heading,
                        struct hashmap *shared_files);
 /* From the whole file. False if it is damaged. */
-bool saved_state_read(struct saved_state *state, struct cursor file);
-void saved_state_free(struct saved_state *state);
+bool saved_state_read(struct resumable_state *state, struct cursor file);
+void saved_state_free(struct resumable_state *state);
 
 #endif

@@ -36,7 +36,7 @@ void undo_log_begin(int fd, uint64_t save)
     undo.save = save;
     undo.length = 0;
     if (ftruncate(fd, 0) != 0)
-        fatal("cannot empty the log in the folder of -resume: %s", strerror(errno));
+        fatal("cannot empty the log of changes to files: %s", strerror(errno));
 }
 
 void undo_log_end(void)
@@ -49,8 +49,8 @@ void undo_log_end(void)
 static void append(const void *data, size_t size)
 {
     if (!write_all_at(undo.fd, data, size, undo.length))
-        fatal("cannot keep the program's files in the folder of -resume: %s; make room, and run "
-              "this again to go on",
+        fatal("cannot keep the old contents of the program's files: %s; make room, and run this "
+              "again",
               strerror(errno));
     undo.length += size;
 }
@@ -274,8 +274,7 @@ void undo_log_apply(int fd, uint64_t save)
         bool lacks_room =
             undo_record(&record[i]) != 0 && (errno == ENOSPC || errno == EDQUOT || errno == EFBIG);
         if (lacks_room || ftruncate(fd, (off_t)record[i].start) != 0)
-            fatal("cannot put %s back as it was when the run was saved: %s; make room",
-                  record[i].path, strerror(errno));
+            fatal("cannot put %s back as it was: %s; make room", record[i].path, strerror(errno));
     }
     undo_records_free(record, count);
     file_unmap(log);

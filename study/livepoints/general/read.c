@@ -10,6 +10,7 @@
 #include "study/livepoints/general/contents.h"
 #include "study/livepoints/general/general.h"
 #include "study/livepoints/general/rounds.h"
+#include "study/livepoints/general/shared-rounds.h"
 #include "study/livepoints/points.h"
 #include "util/host/host.h"
 #include "util/host/worker-pool.h"
@@ -28,6 +29,8 @@ struct general_reader {
     struct sampler *sampler;
     struct round_totals totals;
     struct points_progress progress;
+    size_t rounds;      /* the most that will be read */
+    uint64_t share_key; /* with -points:share */
 };
 
 void general_prepare_launch(const struct point_library *library, struct launch *launch)
@@ -121,12 +124,19 @@ static struct estimate goal(const struct general_reader *r)
 static void measure_round(void *self, size_t round, struct bytes *result)
 {
     const struct general_reader *r = self;
-    round_measure(r->sampler->sim, r->totals.library, round, result);
+    struct sim *sim = r->sampler->sim;
+    if (option_text(sim->options, "points:share"))
+        shared_round_obtain(sim, r->totals.library, r->share_key, round, r->rounds, result);
+    else
+        round_measure(sim, r->totals.library, round, result);
 }
 
 static void converge(struct general_reader *r, size_t rounds)
 {
     struct sim *sim = r->sampler->sim;
+    r->rounds = rounds;
+    if (option_text(sim->options, "points:share"))
+        r->share_key = shared_rounds_key(sim, r->totals.library);
     /* Even one round at a time goes to a worker, so that the simulation stays as it is. */
     size_t workers = max_u64(host_workers(option_count(sim->options, "j"), rounds), 1);
     struct worker_pool *pool =
@@ -199,7 +209,7 @@ json_t *general_read(struct sampler *sampler, const struct point_library *librar
     AUTO_FREE struct warming_check *check = xcalloc(round_designs(sim), sizeof *check);
     struct general_reader r = {sampler,
                                {library, sampler->estimator, .check = check},
-                               {library->count, .goal = points_goal_name(sim)}};
+                               .progress = {library->count, .goal = points_goal_name(sim)}};
     sim->length.insns = g->insns;
     sampler->slept = g->slept;
     sampler->stalled = g->stalled;

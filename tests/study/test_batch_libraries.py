@@ -1,0 +1,109 @@
+"""The long jobs of a study get a library of live points; and a job that is stopped goes on."""
+import json
+import signal
+import subprocess
+
+import pytest
+
+from batches import Bench
+from harness import SIM, execute, sim
+from resuming import RESUMED, needs_images, signalled
+
+# relay's loop has a few instructions, so a spin of five million is long by this measure.
+LONG = ["-batch:long", "2M", "-points:warm", "10k", "-points:count", "64", "-points:unit", "500",
+        "-points:detail", "500"]
+WIDER, NARROWER = ["-vs", "-ruu:size 64"], ["-vs", "-decode:width 1"]
+
+
+@pytest.fixture
+def bench(tmp_path):
+    return Bench(tmp_path)
+
+
+def libraries(bench):
+    return {path: path.stat().st_mtime_ns
+            for path in bench.folder.glob("jobs.libraries/jobs/*/library.points")}
+
+
+def speedup(row):
+    return row["designs"][1]["stats"]["speedup"]
+
+
+def test_a_later_batch_reads_the_library_of_the_first(bench):
+    (bench.folder / "in").write_text("input\n")
+    bench.list("long . -batch:status 3 relay cat in spin 5000000 moan late exit 3 > got",
+               "short . relay spin 1000")
+    text = bench.run(*LONG, *WIDER)
+    assert "long done, from a new library" in text and "short done, with no library" in text
+    written = libraries(bench)
+    (path,) = written
+
+    (bench.folder / "got").unlink()
+    bench.out.rename(bench.folder / "first")
+    assert "long done, from its library" in bench.run(*LONG, "-ruu:size", 8, *NARROWER)
+    assert libraries(bench) == written
+    row = bench.rows["long"]
+    alone = sim("-points:read", path, "-ruu:size", 8, *NARROWER).json
+    assert speedup(row) == speedup(alone) < 1
+    assert (row["status"], row["exit_status"], row["fate"]) == ("done", 3, "exited")
+    assert (bench.folder / "got").read_text() == "input\n"
+    assert (bench.out / "jobs/long/stderr").read_text() == "late\n"
+
+    (bench.folder / "in").write_text("other\n")
+    assert "long done, from a new library" in bench.run(*LONG, "-ruu:size", 8, *NARROWER)
+    assert (bench.folder / "got").read_text() == "other\n"
+
+
+@pytest.mark.parametrize("words, reason", [
+    (["-sample", "none"], "because of -sample none"),
+    (["-validate"], "because of -validate"),
+    (["-max:inst", "1M"], "as the window is too short"),
+    (["-vs", "-cores 2"], "as a library is for one number of cores")])
+def test_a_study_that_no_library_serves_says_why(bench, words, reason):
+    bench.list("a . relay spin 1000")
+    assert f"no library of live points for 1 job, {reason}" in bench.run(*LONG, *WIDER, *words)
+    assert not libraries(bench)
+
+
+def test_finding_a_programs_length_leaves_its_files_alone(bench):
+    """Otherwise `cat` would find the file that the trial run made."""
+    bench.list("a . relay cat made to made say new")
+    bench.run(*WIDER, "-batch:status", "any")
+    assert (bench.out / "jobs/a/stdout").read_text() == ""
+    assert (bench.folder / "made").read_text() == "new\n"
+
+
+def test_runs_that_share_a_folder_divide_the_rounds(bench):
+    library, share = bench.folder / "library", bench.folder / "share"
+    sim("-points:write", library, *LONG[2:], bench.folder / "relay", "spin", 5000000)
+    words = ["-points:read", library, *WIDER, "-j", "1"]
+    alone = sim(*words)
+    share.mkdir()
+    with subprocess.Popen([SIM, *words, "-points:share", share], stderr=subprocess.DEVNULL):
+        shared = sim(*words, "-points:share", share)
+    assert (shared.stats, shared.json["bounds"]) == (alone.stats, alone.json["bounds"])
+    rounds = {path: path.stat().st_ino for path in share.glob("*.round")}
+    assert len(rounds) >= 2
+    assert sim(*words, "-points:share", share).stats == alone.stats
+    assert {path: path.stat().st_ino for path in share.glob("*.round")} == rounds
+    other = ["-points:read", library, *NARROWER]
+    assert speedup(sim(*other, "-points:share", share).json) == speedup(sim(*other).json)
+
+
+@needs_images
+def test_a_killed_job_goes_on(bench):
+    bench.list("a . relay say early spin 600000 to made say late")
+    words = ["-sample", "none", "-resume:every", 0]
+    bench.run(*words)
+    expected = bench.summary["jobs"][0]["stats"]
+    bench.out.rename(bench.folder / "plain")
+    # Of all the batch's processes, only the job's simulator syncs data, once in each save.
+    stop = ["strace", "-f", *signalled("KILL", "fdatasync", 3)[1:]]
+    done = execute([*stop, *bench.command(*words, "-resume", "saved")], cwd=bench.folder)
+    assert done.returncode == 2 and f"signal {signal.SIGKILL.value}".encode() in done.stderr
+    bench.run(*words, "-resume", "saved")
+    assert RESUMED in (bench.out / "jobs/a/result.txt").read_text()
+    assert bench.summary["jobs"][0]["stats"] == expected
+    assert (bench.out / "jobs/a/stdout").read_text() == "early\n"
+    assert "relay" in json.loads((bench.out / "jobs/a/record.json").read_text())["inputs"]
+    assert not list((bench.folder / "saved").iterdir())
