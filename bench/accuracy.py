@@ -7,7 +7,7 @@ import shlex
 import subprocess
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -17,12 +17,15 @@ from common import (BENCH, BUILD, SETS, SOURCES, Benchmark, Failure, Job, Run, T
 from reference import Detailed, reference
 
 MACHINES: dict[str, list[str]] = {"default": [], "wide": ["-config", str(BENCH / "wide.cfg")]}
+PRESETS = BENCH.parent / "configs"
 # The truth itself, and the policies that are meant for programs with several threads.
 NOT_COMPARED = ("none", "flex", "looppoint", "viper", "pacsim")
 AUTO_SEEDS = 5
 GROWTH = 10
 ENERGY_STATISTICS = ["energy", "avg_total_power_cycle_cc3", "energy.delay_product", "sim_CPI"]
-LABELS = ["policy         ", "machine"]
+MISS_COUNTS, MISSES_JUDGED = (".misses", ".demand_misses"), 1000
+MULTIPLES = {"": 1, "K": 10**3, "M": 10**6, "G": 10**9}
+LABELS = ["policy         ", "machine  "]
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,7 @@ class Trial:
     score: Score
     wall: float
     statistic: str = "sim_CPI"
+    misses: dict[str, bool] = field(default_factory=dict)  # as judge_misses() gives them
 
 
 def score(results: dict[str, Any], truth: float, statistic: str = "sim_CPI") -> Score:
@@ -56,6 +60,16 @@ def score(results: dict[str, Any], truth: float, statistic: str = "sim_CPI") -> 
                  sampling["insn_warmed"] / total)
 
 
+def judge_misses(results: dict[str, Any], truth: dict[str, float]) -> dict[str, bool]:
+    """Whether the interval held, for each count of misses that has one and is not too small."""
+    return {name: low <= truth[name] <= high for name, (low, high) in results["bounds"].items()
+            if name.endswith(MISS_COUNTS) and truth[name] > MISSES_JUDGED}
+
+
+def tally(held: Sequence[bool]) -> str:
+    return f"{sum(held)}/{len(held)}" if held else "-"
+
+
 def percent(share: float | None) -> str:
     return "-" if share is None else f"{share:.2%}"
 
@@ -64,9 +78,10 @@ def summary_cells(trials: Sequence[Trial]) -> list[str]:
     scores = [trial.score for trial in trials]
     errors = [abs(score.error) for score in scores]
     widths = [score.half_width for score in scores if score.half_width is not None]
-    held = sum(score.held is True for score in scores)
     return [str(len(trials)), percent(fmean(errors)), percent(max(errors)),
-            percent(fmean(widths) if widths else None), f"{held}/{len(widths)}" if widths else "-",
+            percent(fmean(widths) if widths else None),
+            tally([score.held for score in scores if score.held is not None]),
+            tally([held for trial in trials for held in trial.misses.values()]),
             percent(fmean(score.detailed for score in scores)),
             percent(fmean(score.warmed for score in scores)),
             f"{fmean(trial.wall for trial in trials):.2f}"]
@@ -89,7 +104,9 @@ class Study:
     policies: list[str]
 
     def machine_options(self, machine: str) -> list[str]:
-        return [*MACHINES[machine], *self.arguments.machine_options]
+        """With the window, as full detail and the sampled runs share both."""
+        return [*MACHINES.get(machine, ["-machine", machine]), *self.arguments.machine_options,
+                *self.arguments.window]
 
     def sample(self, policy: str, machine: str, job: Job, seed: int) -> Run:
         return job.simulate(self.arguments.simulator,
@@ -109,12 +126,15 @@ class Study:
         def find(case: tuple[str, Benchmark]) -> Detailed:
             truth = reference(arguments.simulator, self.machine_options(case[0]), case[1],
                               arguments.scale, arguments.cache, arguments.power)
+            if truth.instructions == 0:
+                raise Failure(f"{case[1].name} ends before the window; lower its start")
             expected = case[1].job(arguments.scale).expected
-            if expected is not None:
+            # The end of a window cuts the output short.
+            if expected is not None and not arguments.window:
                 check_output(f"{case[1].name} (full detail)", truth.output, expected)
             return truth
 
-        table = Table(f"Full detail, kept in {arguments.cache}", ["machine", "workload  "],
+        table = Table(f"Full detail, kept in {arguments.cache}", [LABELS[1], "workload  "],
                       ["  instructions", "    CPI"])
         found = {}
         with ThreadPoolExecutor(arguments.jobs) as pool:
@@ -125,7 +145,8 @@ class Study:
 
     def trials(self, truths: dict[tuple[str, Benchmark], Detailed]) -> list[Trial]:
         table = Table(f"Sampled runs: {self.statistics()[0]}", [*LABELS, "workload  "],
-                      ["seed", "   error", "half-width", "held", " detail", "   warm", "seconds"])
+                      ["seed", "   error", "half-width", "held", "misses held", " detail",
+                       "   warm", "seconds", "counts not held"])
         trials = []
         for policy, (machine, workload) in itertools.product(self.policies, truths):
             truth = truths[machine, workload]
@@ -135,21 +156,24 @@ class Study:
                 check_output(f"{workload.name} ({policy})", done.output, truth.output)
                 scores = [score(done.results, truth.stats[name], name)
                           for name in self.statistics()]
-                trials += [Trial(policy, machine, workload, each, done.wall, name)
+                misses = judge_misses(done.results, truth.stats)
+                trials += [Trial(policy, machine, workload, each, done.wall, name, misses)
                            for each, name in zip(scores, self.statistics())]
                 result = scores[0]
                 table.row(policy, machine, workload.name, str(seed), f"{result.error:+.2%}",
                           percent(result.half_width),
                           {True: "yes", False: "NO", None: "-"}[result.held],
-                          percent(result.detailed), percent(result.warmed), f"{done.wall:.2f}")
+                          tally(list(misses.values())), percent(result.detailed),
+                          percent(result.warmed), f"{done.wall:.2f}",
+                          " ".join(name for name, held in misses.items() if not held))
         return trials
 
     def show_summary(self, trials: Sequence[Trial], statistic: str) -> None:
         table = Table(f"Summary of {statistic}: means, but for the worst error and the intervals "
                       "that held",
-                      [*LABELS, "source ", "set     "],
-                      ["runs", "  error", "  worst", "half-width", "   held", " detail", "   warm",
-                       "seconds"])
+                      [*LABELS, "source ", "set             "],
+                      ["runs", "  error", "  worst", "half-width", "   held", "misses held",
+                       " detail", "   warm", "seconds"])
         machines = self.arguments.machine + ["all"] * (len(self.arguments.machine) > 1)
         for source, policy, machine, group in itertools.product(SOURCES, self.policies, machines,
                                                                 [*SETS, "all"]):
@@ -176,9 +200,19 @@ class Study:
 
 
 def chosen_machines(text: str) -> list[str]:
-    if not set(names(text)) <= set(MACHINES):
-        raise argparse.ArgumentTypeError(f"the machines are {', '.join(MACHINES)}")
+    known = [*MACHINES, *sorted(file.stem for file in PRESETS.glob("*.cfg"))]
+    if not set(names(text)) <= set(known):
+        raise argparse.ArgumentTypeError(f"the machines are {', '.join(known)}")
     return names(text)
+
+
+def window_options(text: str) -> list[str]:
+    found = re.fullmatch(r"(\d+)([KMG]?),(0*[1-9]\d*)([KMG]?)", text.upper())
+    if not found:
+        raise argparse.ArgumentTypeError("write two counts of instructions, such as 500M,500M; "
+                                         "the second must be above zero")
+    return ["-fastfwd", str(int(found[1]) * MULTIPLES[found[2]]),
+            "-max:inst", str(int(found[3]) * MULTIPLES[found[4]])]
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -186,7 +220,10 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--policy", type=names, metavar="NAME,...",
                         help="default: all that the simulator offers")
     parser.add_argument("--machine", type=chosen_machines, default=",".join(MACHINES),
-                        metavar="NAME,...", help="default: %(default)s")
+                        metavar="NAME,...", help="any preset too (default: %(default)s)")
+    parser.add_argument("--window", type=window_options, default=[], metavar="SKIP,LENGTH",
+                        help="the instructions to skip and then to measure, such as 500M,500M, "
+                        "in full detail too (default: the whole run)")
     parser.add_argument("--machine-options", type=shlex.split, default=[], metavar="TEXT",
                         help="changes to the machine, for full detail too")
     parser.add_argument("--seeds", type=count, metavar="N",
@@ -203,7 +240,10 @@ def parse_arguments() -> argparse.Namespace:
     mode.add_argument("--references", action="store_true", help="only fill the cache")
     mode.add_argument("--growth", action="store_true",
                       help=f"show the work in detail at {GROWTH} times the length instead")
-    return parser.parse_args()
+    arguments = parser.parse_args()
+    if arguments.growth and arguments.window:
+        parser.error("--growth lengthens the whole run, so it cannot go with --window")
+    return arguments
 
 
 def main() -> None:

@@ -8,11 +8,12 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-from common import (PROGRAMS, QEMU, SOURCES, Benchmark, Job, Run, Workload, check_output, count,
-                    exit_on_failure, make_parser)
+from common import (PROGRAMS, QEMU, SIZES, SOURCES, Benchmark, Failure, Job, Program, Run, Workload,
+                    check_output, count, exit_on_failure, make_parser, nearest_size)
 from memory import Peak, with_peak
-from speed_tables import (LEVELS, PRESETS, SHORT, Levels, LongRun, long_tables, memory_table,
-                          preset_table, speed_table, start_up_table, target_table)
+from speed_tables import (FAST_FORWARD, LEVELS, MACHINES, PRESETS, SHORT, Levels, LongRun, Timing,
+                          long_tables, memory_table, preset_table, ratio_table, ratio_targets,
+                          speed_table, start_up_table, target_table, targets)
 
 NATIVE = PROGRAMS / "native"
 SHORT_RUN = 25e6
@@ -135,6 +136,30 @@ class Bench:
                        (high - low) / 2 / cpi, sampling["passes"],
                        sampling["insn_warmed"] / instructions, peak)
 
+    def timing(self, program: Program, scale: float) -> Timing:
+        size = nearest_size(scale)
+        print(f"{program.name}: the {size} size on each machine", file=sys.stderr)
+        job = program.job(scale)
+        qemu = self.best(job.emulate)
+        runs = {FAST_FORWARD: self.simulate(job, name="sim-fast")}
+        for machine in MACHINES:
+            preset = [] if machine == "default" else ["-machine", machine]
+            runs[machine] = job.simulate(self.arguments.simulator,
+                                         [*preset, *self.arguments.options])
+        for way, done in runs.items():
+            check_output(f"{program.name} ({size}, {way})", done.output, qemu.output)
+        return Timing(program.name, size, length(runs[FAST_FORWARD]), self.seconds(qemu),
+                      {way: self.seconds(done) / self.seconds(qemu) for way, done in runs.items()})
+
+    def report_ratios(self, programs: Sequence[Program]) -> None:
+        scales = [self.arguments.scale]
+        longer = self.arguments.scale * SIZES["large"] / SIZES["medium"]
+        if self.arguments.long != "none" and nearest_size(longer) != nearest_size(scales[0]):
+            scales.append(longer)
+        timings = [self.timing(program, scale) for scale in scales for program in programs]
+        print(ratio_table(timings, "processor" if self.arguments.cpu_time else "wall"))
+        print(target_table(ratio_targets(timings)), flush=True)
+
     def start_up_milliseconds(self, name: str) -> float:
         executable = None if name == QEMU else self.arguments.simulator
         runs = [Job([name, "./hello"]).run(executable) for _ in range(START_UP_RUNS)]
@@ -152,7 +177,7 @@ class Bench:
             runs = list(map(self.long_run, workloads, rows))
             print(long_tables(runs, qemu_ran=self.arguments.long == "both"))
         print(memory_table(rows, runs))
-        print(target_table(rows, runs, hello_ms), flush=True)
+        print(target_table(targets(rows, runs, hello_ms)), flush=True)
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -163,10 +188,15 @@ def parse_arguments() -> argparse.Namespace:
                         help="use processor time in place of wall time, for a busy host")
     parser.add_argument("--long", choices=("none", "simulator", "both"), default="simulator",
                         help="which make the long runs: unless qemu-user does too, its time is "
-                        "scaled from the default length (default: %(default)s)")
-    parser.add_argument("--presets", action="store_true",
-                        help="measure only full detail, on the presets of real cores and on the "
-                        "default machine")
+                        "scaled from the default length, except in the table of --ratios "
+                        "(default: %(default)s)")
+    part = parser.add_mutually_exclusive_group()
+    part.add_argument("--ratios", action="store_true",
+                      help="measure only the first table: the suite's time over qemu-user's, for "
+                      f"fast-forward and sampled on {', '.join(MACHINES)}")
+    part.add_argument("--presets", action="store_true",
+                      help="measure only full detail, on the presets of real cores and on the "
+                      "default machine")
     return parser.parse_args()
 
 
@@ -177,6 +207,13 @@ def main() -> None:
         print(preset_table({each.name: bench.preset_mips(each) for each in arguments.workload}))
         return
     start = time.monotonic()
+    programs = [each for each in arguments.workload if isinstance(each, Program)]
+    if programs:
+        bench.report_ratios(programs)
+    elif arguments.ratios:
+        raise Failure("--ratios is for the suite; add one of its programs to --workload")
+    if arguments.ratios:
+        return
     hello = {name: bench.start_up_milliseconds(name) for name in (QEMU, "sim-fast", "sim-sample")}
     print(start_up_table(hello), flush=True)
 

@@ -10,6 +10,7 @@ LEVELS = ("native", "fast", "vectors", "caches", "warm", "detail", "window 512",
 SHORT = ("short qemu", "short caches", "short detail")
 PRESETS = ("c906", "u74", "c910", "kunminghu", "server")
 FLAT_MEGABYTES = 10
+FAST_FORWARD, MACHINES = "fast-forward", ("default", "kunminghu", "server", "u74")
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,16 @@ class LongRun:
     @property
     def ratio(self) -> float:
         return self.seconds / self.qemu_seconds
+
+
+@dataclass(frozen=True)
+class Timing:
+    """One program at one size."""
+    name: str
+    size: str
+    instructions: int
+    qemu_seconds: float
+    ratios: dict[str, float]  # time over qemu-user's, of fast-forward and on each of MACHINES
 
 
 def markdown(title: str, headings: Sequence[str], rows: Iterable[Sequence[str]],
@@ -80,6 +91,22 @@ def preset_table(mips: dict[str, dict[str, float]]) -> str:
     return markdown("MIPS in full detail, and in brackets the speed relative to the default",
                     ["workload", "default", *(f"`{preset}`" for preset in PRESETS)],
                     ([name, *speed_cells(row, PRESETS, "default")] for name, row in named))
+
+
+def ratio_table(timings: Sequence[Timing], clock: str) -> str:
+    ways = (FAST_FORWARD, *MACHINES)
+    rows = []
+    for size in dict.fromkeys(each.size for each in timings):
+        chosen = [each for each in timings if each.size == size]
+        columns = [[each.ratios[way] for each in chosen] for way in ways]
+        rows += [[size, f"`{each.name}`", f"{each.instructions / 1e9:.1f}",
+                  f"{each.qemu_seconds:.2f}", *(f"{each.ratios[way]:.2f}" for way in ways)]
+                 for each in chosen]
+        rows.append([size, MEAN, "", "", *(f"{geometric_mean(ratios):.2f}" for ratios in columns)])
+        rows.append([size, "worst", "", "", *(f"{max(ratios):.2f}" for ratios in columns)])
+    return markdown(f"Measured {clock} time over qemu-user's, of fast-forward and of a sampled run "
+                    "on each machine", ["size", "program", "billions", "qemu, s", *ways], rows,
+                    labels=2)
 
 
 def has_native(rows: Sequence[Levels]) -> bool:
@@ -180,6 +207,19 @@ def targets(rows: Sequence[Levels], runs: Sequence[LongRun], hello_ms: float) ->
     ]
 
 
-def target_table(rows: Sequence[Levels], runs: Sequence[LongRun], hello_ms: float) -> str:
-    return markdown("Targets", ["what", "target", MEAN, "worst", "met"],
-                    (target.cells() for target in targets(rows, runs, hello_ms)), labels=2)
+def ratio_targets(timings: Sequence[Timing]) -> list[Target]:
+    def target(size: str, way: str, limit: float, for_each: bool = False) -> Target:
+        what = f"{size}, {way}{', on every program' * for_each}: time over qemu-user's"
+        figures = {each.name: each.ratios[way] for each in timings if each.size == size}
+        return Target(what, limit, figures, for_each=for_each, show="{:.2f}".format)
+
+    return [target("medium", FAST_FORWARD, 0.3), target("medium", FAST_FORWARD, 0.5, for_each=True),
+            target("medium", "default", 1.25), target("medium", "kunminghu", 3),
+            target("large", "default", 0.45), target("large", "kunminghu", 1),
+            target("large", "kunminghu", 2, for_each=True)]
+
+
+def target_table(wanted: Iterable[Target]) -> str:
+    return markdown("Targets, beside what was measured",
+                    ["what", "target", f"measured {MEAN}", "measured worst", "met"],
+                    (target.cells() for target in wanted), labels=2)

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from harness import ROOT, SIM, execute
+from harness import ROOT, SIM, execute, sim
 
 sys.path.append(str(ROOT / "bench"))
 import accuracy  # noqa: E402
@@ -22,11 +22,20 @@ def results(cpi, *bounds):
 
 def test_summary_of_runs_with_and_without_intervals():
     runs = [results(2.5, 2.4, 2.6), results(1.9, 1.71, 2.09), results(2.0)]
-    trials = [accuracy.Trial("auto", "default", None, accuracy.score(run, 2.0), seconds)
-              for run, seconds in zip(runs, (1, 2, 6))]
+    counts = [{"a": True, "b": False}, {"a": True}, {}]
+    trials = [accuracy.Trial("auto", "default", None, accuracy.score(run, 2.0), seconds,
+                             misses=misses)
+              for run, seconds, misses in zip(runs, (1, 2, 6), counts)]
     # Errors of +25%, -5% and 0; half-widths of 4% and 10%, of which only the second holds 2.0.
-    assert accuracy.summary_cells(trials) == ["3", "10.00%", "25.00%", "7.00%", "1/2", "2.00%",
-                                              "50.00%", "3.00"]
+    assert accuracy.summary_cells(trials) == ["3", "10.00%", "25.00%", "7.00%", "1/2", "2/3",
+                                              "2.00%", "50.00%", "3.00"]
+
+
+def test_only_counts_of_misses_over_1000_with_an_interval_are_judged():
+    truth = {"dl1.misses": 2000, "ul2.demand_misses": 1001, "il1.misses": 1000, "dl1.hits": 5000}
+    bounds = dict.fromkeys(truth, [1500, 2000])
+    assert accuracy.judge_misses({"bounds": bounds}, truth | {"dtlb.misses": 9000}) == {
+        "dl1.misses": True, "ul2.demand_misses": False}
 
 
 def test_an_error_that_two_designs_share_cancels_in_their_ratio():
@@ -87,6 +96,17 @@ def test_targets_are_judged_by_the_mean_or_by_the_worst():
     assert "`a`" in sampled and "`b`" not in sampled and "`b`" in continuous
 
 
+def test_times_over_qemu_have_a_mean_for_each_size_and_no_target_passes_without_a_run():
+    ways = (speed_tables.FAST_FORWARD, *speed_tables.MACHINES)
+    timings = [speed_tables.Timing(name, "medium", 2e9, 2, dict(zip(ways, ratios)))
+               for name, ratios in (("a", (0.05, 1, 2, 3, 4)), ("b", (0.9, 4, 2, 12, 1)))]
+    assert speed_tables.ratio_table(timings, "wall").splitlines()[-2:] == [
+        "| medium | geometric mean |  |  | 0.21 | 2.00 | 2.00 | 6.00 | 2.00 |",
+        "| medium | worst |  |  | 0.90 | 4.00 | 2.00 | 12.00 | 4.00 |"]
+    assert [target.cells()[-1] for target in speed_tables.ratio_targets(timings)] == [
+        "yes", "**no**", "**no**", "yes", *["no such run"] * 3]
+
+
 def test_a_program_with_no_native_build_is_set_against_qemu_at_one_length():
     row = levels("a")
     del row.mips["native"]
@@ -139,6 +159,19 @@ def test_accuracy_has_a_row_for_each_seed_and_a_summary(tmp_path):
     rows = [line.split()[2:5] for line in done.stdout.splitlines() if line.startswith("smarts")]
     assert [row[:2] for row in rows[:2]] == [["periodic", "1"], ["periodic", "2"]]
     assert rows[2:] == [["drivers", "hostile", "2"], ["drivers", "all", "2"]]
+
+
+def test_a_preset_and_a_window_apply_to_full_detail_and_to_the_sample(tmp_path):
+    done = measure_accuracy(tmp_path, "--policy", "auto", "--seeds", "1", "--machine", "u74",
+                            "--window", "20K,50K")
+    assert done.returncode == 0, done.stderr
+    truth = sim("-sample", "none", "-machine", "u74", "-fastfwd", "20000", "-max:inst", "50000",
+                common.PROGRAMS / "periodic", "14").stats["sim_CPI"]
+    rows = [line.split() for line in done.stdout.splitlines()]
+    detailed = next(row for row in rows if row[:2] == ["u74", "periodic"])
+    assert detailed[2] == "50,000" and float(detailed[3]) == pytest.approx(truth, rel=0.01)
+    # So short a window is simulated in full by auto too.
+    assert ["auto", "u74", "periodic", "1", "+0.00%"] in [row[:5] for row in rows]
 
 
 def test_a_failed_run_ends_the_benchmark(tmp_path):
