@@ -24,6 +24,11 @@ static const double WRONG_PATH_UNMEASURED = 0.3;
  * comb on the 8-wide machine, sparse had 0.4% and json 0.9%. */
 static const double USUAL_WARM_UP_BIAS = 0.002;
 
+/* The error of the regression on a unit of a kind that the sample lacks, as a share of a unit's
+ * cycles. On the units of the tuning programs its standard deviation is 2% to 5%. This matters only
+ * for a very regular program, whose units all agree. */
+static const double UNSEEN_UNIT_ERROR = 0.05;
+
 /* Where detail misses more than warming does, some of the excess is paid back after the unit
  * (estimate/lasting-bias.h). That share was about 0.1 in tables that turn over in 300,000
  * instructions or less, 0.4 to 0.9 in those that take 2 to 3 million, and mostly over 0.8 beyond

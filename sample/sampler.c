@@ -118,7 +118,8 @@ double sampler_fixed_bias(struct sampler *sampler)
 
 double sampler_affordable(const struct sampler *sampler, double units)
 {
-    size_t row_bytes = sampler->sim->stats->counter_count * sizeof *sampler->estimator->row;
+    /* A unit may have a second row, of warm counts. */
+    size_t row_bytes = 2 * sampler->sim->stats->counter_count * sizeof *sampler->estimator->row;
     return fmin(units, ROW_BYTES_MAX / (double)row_bytes);
 }
 

@@ -102,10 +102,11 @@ static struct least_sample least_sample_of(const struct sampler *sampler)
 {
     const struct options *options = sampler->options;
     double scale = fmax(0.01 / sampler->target, 0.25);
+    double units = scale * sampler_effort(sampler, "auto:units", PAIRED_UNITS);
     struct warmup_plan own = {.strategy = WARM_ADAPTIVE};
     return (struct least_sample){
         .intervals = scale * sampler_effort(sampler, "auto:cells", PAIRED_INTERVALS),
-        .units = scale * sampler_effort(sampler, "auto:units", PAIRED_UNITS),
+        .units = option_given(options, "auto:units") ? units : fmax(units, UNITS_TRUSTED),
         .references = companions_exist(sampler->sim->companions) ? scale * REFERENCES_LEAST : 0,
         .is_given = option_given(options, "auto:cells") || option_given(options, "auto:units"),
         .warm_given = warmup_chosen(options, own).strategy != WARM_ADAPTIVE,
@@ -122,9 +123,9 @@ static void note_phases(const struct sampling_frame *frame)
     }
 }
 
-static const char TOO_SHORT[] = "a sample that meets -sample:error would take about as long as "
-                                "full detail, so the whole run is "
-                                "simulated in detail";
+static const char TOO_SHORT[] =
+    "a sample that meets -sample:error would take about as long as full "
+    "detail, so the whole run is simulated in detail";
 static const char STORE_BACKLOG[] =
     "store misses queue for longer than a sampling unit can see, so the whole run is simulated in "
     "detail; to sample it, bound the queue with -lsq:storebuf or -cache:dl1mshrs";

@@ -105,6 +105,9 @@ static void consume(void *self, const struct trace *trace)
     struct burst_model *m = self;
     for (size_t i = 0; i < trace->ref_count; i++)
         refer(m, trace->ref[i] >> 1);
+    for (size_t i = 0; i < trace->extent_count; i++) /* the elements of a gather, for instance */
+        if (trace->extent[i].address)
+            refer(m, trace->extent[i].address);
     for (size_t i = 0; i < trace->block_count; i++) {
         addr_t next_pc = i + 1 < trace->block_count ? trace->block[i + 1]->pc : trace->next_pc;
         m->events[BURST_MISPREDICTION] += mispredicts(m, trace->block[i], next_pc);
@@ -112,12 +115,13 @@ static void consume(void *self, const struct trace *trace)
     }
 }
 
-/* A burst lies in the middle of each period. */
+/* Each period has its burst at another place, so that bursts cannot fall into step with a loop. */
 static bool covers(uint64_t position, uint64_t *length)
 {
     uint64_t period = (uint64_t)1 << log2_u64(max_u64(position >> PERIODS_SO_FAR_BITS, PERIOD_MIN));
     period = min_u64(period, PERIOD_MAX);
-    uint64_t offset = position % period, start = period / 2, end = start + BURST;
+    uint64_t offset = position % period;
+    uint64_t start = mix64(position - offset) % (period - BURST), end = start + BURST;
     *length = (offset < start ? start : offset < end ? end : period) - offset;
     return offset >= start && offset < end;
 }

@@ -9,7 +9,7 @@
 /* CPI proxy = BASE_CPI + (stall cycles + vector beats) / instructions. */
 static const double BASE_CPI = 0.3, DIVIDE_CYCLES = 16, MISPREDICTION_CYCLES = 8;
 /* The weight of an earlier mean, in segments. */
-static const double PRIOR_SEGMENTS = 256;
+static const double PRIOR_SEGMENTS = 1024;
 
 struct cpi_proxy {
     struct sim *sim;

@@ -45,8 +45,10 @@ static void move_unusual_members(struct interval_group *phase, struct interval_g
     for (size_t i = 0; i < phase->count; i++) {
         double deviation = log(phase->member[i].score) - median;
         struct interval_group *unusual = &groups[deviation > 0 ? GROUP_SLOWER : GROUP_FASTER];
-        *(fabs(deviation) > limit ? APPEND(unusual->member, unusual->count)
-                                  : &phase->member[kept++]) = phase->member[i];
+        if (fabs(deviation) > limit)
+            *APPEND(unusual->member, unusual->count) = phase->member[i];
+        else
+            phase->member[kept++] = phase->member[i];
     }
     phase->count = kept;
 }

@@ -4,8 +4,8 @@
 
 enum {
     /* Caches that need more intervals than this turn over slowly, so their replacement policy
-     * matters little, and a record rebuilds them well. They are then warmed for SETTLING intervals.
-     */
+     * matters little, and a record rebuilds them well. They are then warmed for SETTLING
+     * intervals. */
     RECORD_FROM = 48,
     SETTLING = 4,
     /* Such a need is extrapolated from far shorter curves, and recording is cheap. */

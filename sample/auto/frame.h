@@ -4,8 +4,8 @@
  *     interval:  | segment | segment | ...                  some are drawn
  *     segment:   |    | unit |    |    |                    one position is drawn
  *
- * Each unit follows a warm-up in detail. So that this always fits, the units of interval i cover
- * the instructions from i * INTERVAL + detailed_warmup on, and the phase profile is shifted
+ * Each unit follows a warm-up in detail. So that this fits, the units of interval i cover the
+ * instructions from i * INTERVAL + detailed_warmup on, and the phase profile is shifted
  * likewise. */
 #ifndef SAMPLE_AUTO_FRAME_H
 #define SAMPLE_AUTO_FRAME_H

@@ -4,8 +4,7 @@
  * begins, and if drawn gets one unit at a random offset. The probability rises after a segment that
  * was slow (cpi-proxy.h), so a short slow stretch gets units in proportion to its cycles
  * (importance sampling). A unit's weight is the inverse of its probability, which keeps the
- * estimate unbiased.
- */
+ * estimate unbiased. */
 #ifndef SAMPLE_AUTO_INTERVAL_SAMPLER_H
 #define SAMPLE_AUTO_INTERVAL_SAMPLER_H
 

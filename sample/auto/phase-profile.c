@@ -52,8 +52,8 @@ void phase_profile_attach(const struct phase_profile *profile, struct sim *sim)
     sim_count_vector_work(sim, &profile->blocks->count[VECTOR_FEATURE]);
 }
 
-/* The signature has one more dimension than the blocks give it, for the work an instruction does.
- */
+/* The signature has one more dimension than the blocks give it, for the work an instruction
+ * does. */
 static uint32_t classify(const struct phase_profile *profile, uint64_t length)
 {
     uint64_t work = profile->blocks->count[VECTOR_FEATURE] - profile->counted[VECTOR_FEATURE];

@@ -86,8 +86,8 @@ static void run_next_interval(struct pilot *p, const struct drawn_interval *draw
     phase_profile_close_interval(p->profile);
 }
 
-/* Samples an interval in the simulation itself, and records the gap curves on the way. Its
- * units follow those of any earlier tasks. */
+/* Samples an interval in the simulation itself, and records the gap curves on the way. Its units
+ * follow those of any earlier tasks. */
 static void sample_with_curves(struct pilot *p, const struct drawn_interval *drawn, size_t weight)
 {
     struct warm_lengths warm = calibration_lengths(p, drawn->interval);

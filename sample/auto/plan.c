@@ -13,13 +13,14 @@ enum {
     PILOT_CLUSTERS_USED = 50,
     PILOT_FREEDOM_USED = 10,
     WARM_GROWTH = 8,
+    REFERENCES_FEW = 5,
     REFERENCES_MAX = 2000,
 };
 
 /* The variance is not known well before the first replay, and to repeat one is costly. So where a
- * larger sample adds little to the time, it is taken: units for this share of the time of warming,
- * and intervals that add this share to it, or bring it to this many times that of fast-forwarding.
- */
+ * larger sample adds little to the time, it is taken: units for this share of the time of
+ * warming, and intervals that add this share to it, or bring it to this many times that of
+ * fast-forwarding. */
 static const double SPARE_FOR_UNITS = 0.1, SPARE_FOR_INTERVALS = 0.25, SPARE_FOR_WARMING = 4;
 static const double SHARE_STEP = 1.1;
 /* After a missed target, the warm-up grows if the cold gap was over this share of it. */
@@ -28,7 +29,10 @@ static const double COLD_EXCESSIVE = 0.7;
  * would cost this many times as much. */
 static const double NEAR_MISS = 1.5, NEAR_MISS_COST = 2;
 /* The margin that the units may leave before a task adds more, as a share of the target. */
-static const double UNITS_MARGIN = 0.5;
+static const double UNITS_MARGIN = 0.5, UNITS_GROWTH_MAX = 8;
+/* In a short run, these shares of the time of full detail limit the reference stretches, and the
+ * sample to which tasks may add. */
+static const double REFERENCES_COST_MAX = 0.15, SHORT_RUN_COST = 0.7;
 /* If this share of the cost of continuous warming is spent anyway, every interval is drawn. That
  * removes the variance between intervals, and most of the cold gap. It also removes the bias of a
  * timestamp record. */
@@ -74,7 +78,8 @@ static void limit_plan(struct plan *plan, struct sampler *sampler,
         plan->warm.record > plan->warm.caches ? CONTINUOUS_FROM_WITH_RECORD : CONTINUOUS_FROM;
     if (cost_of_warming(plan, frame) > from * COST_WARM * INTERVAL * intervals)
         plan->share = 1;
-    plan->share = fmin(fmin(plan->share, 1), most / 2 / intervals);
+    /* Each cluster takes memory, but under continuous warming they are few. */
+    plan->share = plan->share >= 1 ? 1 : fmin(plan->share, most / 2 / intervals);
     plan->references = fmin(fmin(plan->references, REFERENCES_MAX), ceil(plan->share * intervals));
 }
 
@@ -174,9 +179,10 @@ struct plan plan_after_pilot(struct sampler *sampler, const struct sample *sampl
 {
     const struct sampling_frame *frame = sample->frame;
     double intervals = intervals_in(frame);
+    double affordable = REFERENCES_COST_MAX * INTERVAL * intervals / reference_cost(frame);
     struct plan plan = {.share = least->intervals / intervals,
                         .units = least->units,
-                        .references = least->references,
+                        .references = fmin(least->references, fmax(affordable, REFERENCES_FEW)),
                         .warm = warm,
                         .warm_given = least->warm_given};
     if (!pilot_variance_is_sound(sampler, sample) && !least->is_given)
@@ -191,6 +197,11 @@ struct plan plan_after_pilot(struct sampler *sampler, const struct sample *sampl
     double deviation =
         UNITS_MARGIN * sampler->target / normal_critical(sampler->estimator->confidence);
     plan.units_variance = least->is_given ? 0 : deviation * deviation;
+    double room = SHORT_RUN_COST * INTERVAL * intervals - plan_cost(&plan, frame);
+    plan.units_growth =
+        fmin(1 + fmax(room, 0) / (plan.units * cost_of_unit(frame)), UNITS_GROWTH_MAX);
+    plan.units_growth =
+        fmin(plan.units_growth, sampler_affordable(sampler, UNITS_MAX) / plan.units);
     return plan;
 }
 

@@ -17,6 +17,7 @@ struct plan {
     /* The variance from the units, as a share of the goal squared, beyond which tasks add more
      * (unit-density.h); or zero if they may not. */
     double units_variance;
+    double units_growth; /* the largest factor by which they may */
     struct warm_lengths warm;
     bool warm_given; /* -warm names a strategy, which is about that long */
 };

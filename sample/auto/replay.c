@@ -74,8 +74,9 @@ static struct unit_density *density_for(const struct replay *r, size_t task,
     size_t intervals = r->first_drawn[task + 1] - r->first_drawn[task];
     double allowed = r->plan->units_variance * (double)r->list.count / (double)intervals;
     bool is_census = r->list.count == r->frame->profile->intervals - r->frame->profile->first;
-    return is_census && allowed > 0 ? unit_density_create(r->frame, result, intervals, allowed)
-                                    : NULL;
+    return is_census && allowed > 0
+               ? unit_density_create(r->frame, result, intervals, allowed, r->plan->units_growth)
+               : NULL;
 }
 
 static void run_task(void *self, size_t task, struct bytes *result)
@@ -123,8 +124,13 @@ static bool fill_tasks(struct replay *r, size_t tasks, double cost)
 static double balance_tasks(struct replay *r, size_t tasks)
 {
     double low = 0, high = 2 * plan_cost(r->plan, r->frame) + cost_of_warm_up(first_warm_up(r, 0));
-    while (high - low > BALANCE_PRECISION * (high + INTERVAL))
-        *(fill_tasks(r, tasks, (low + high) / 2) ? &high : &low) = (low + high) / 2;
+    while (high - low > BALANCE_PRECISION * (high + INTERVAL)) {
+        double middle = (low + high) / 2;
+        if (fill_tasks(r, tasks, middle))
+            high = middle;
+        else
+            low = middle;
+    }
     fill_tasks(r, tasks, high);
     return high;
 }

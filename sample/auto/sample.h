@@ -47,8 +47,8 @@ double sample_influence(const struct sample *sample, size_t first);
 /* The number of equally weighted clusters that would be as precise (Kish's effective size). */
 double sample_effective_clusters(const struct sample *sample);
 
-/* By how much the sampled intervals misjudge the run's burst score, as a share of it, beyond what
- * their variance explains. It is large if they have missed a slow stretch. */
+/* By how much the sampled intervals misjudge the run's burst score (bursts.h), as a share of it,
+ * beyond what their variance explains. It is large if they have missed a slow stretch. */
 double sample_misjudged_score(const struct sample *sample);
 
 /* Each bucket's instructions, as the clusters estimate them; for the caller to free. */

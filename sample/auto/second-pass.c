@@ -18,8 +18,9 @@ enum {
 static const double MISSED_NEGLIGIBLE = 0.01, MISSED_ACCEPTED = 0.5, MISJUDGED_ACCEPTED = 0.2;
 /* The share of the least sample's intervals that the pilot must reach. */
 static const double PILOT_SIZE_ACCEPTED = 0.8;
-/* Full detail is exact, so it is preferred to a sample that would take this share of its time. */
-static const double WORTHWHILE_COST = 0.8;
+/* Full detail is exact, so it is preferred to replays that would take this share of its time. But a
+ * sample that has been paid for is kept if it comes within MISS_KEPT times the target. */
+static const double WORTHWHILE_COST = 0.8, MISS_KEPT = 2;
 
 /* Draws and measures a new sample. If the user interrupts that, it returns false and keeps the
  * earlier one. */
@@ -54,9 +55,12 @@ static bool sample_to_target(struct sampler *sampler, struct sample *sample, str
                              double mean_proxy)
 {
     const struct sim *sim = sampler->sim;
-    while (!sim_interrupted(sim) && sim->passes <= PASSES_MAX) {
-        if (plan_cost(plan, sample->frame) > WORTHWHILE_COST * (double)sim->limit)
-            return false;
+    for (double spent = 0; !sim_interrupted(sim) && sim->passes <= PASSES_MAX;) {
+        bool has_replayed = spent > 0;
+        spent += plan_cost(plan, sample->frame);
+        if (spent > WORTHWHILE_COST * (double)sim->limit)
+            return has_replayed &&
+                   estimate_error(sampler_goal(sampler)) < MISS_KEPT * sampler->target;
         if (!replace_sample(sampler, sample, plan, mean_proxy) ||
             !plan_improve(plan, sampler, sample))
             break;

@@ -11,26 +11,24 @@ enum {
     UNITS_LEAST = 40, /* with fewer, the regression explains too little to judge by */
 };
 
-static const double FACTOR_MAX = 8;
-
 struct unit_density {
     struct sample sample; /* the task's own */
     const struct bytes *records;
     size_t read;
     size_t intervals, done;
-    double allowed;
+    double allowed, most;
     double factor;
     double inverse_factors; /* their sum over the intervals that are done */
 };
 
 struct unit_density *unit_density_create(const struct sampling_frame *frame,
                                          const struct bytes *records, size_t intervals,
-                                         double allowed)
+                                         double allowed, double most)
 {
     /* Only variances are read, so the confidence is of no account. */
     struct estimator *e = estimator_create(frame->sim->stats, 0.95);
     return NEW(struct unit_density, sample_open(frame, e), records, .read = records->size,
-               .intervals = intervals, .allowed = allowed, .factor = 1);
+               .intervals = intervals, .allowed = allowed, .most = most, .factor = 1);
 }
 
 void unit_density_destroy(struct unit_density *d)
@@ -69,7 +67,7 @@ static void look(struct unit_density *d, size_t complete)
     double spent = relative_variance(&d->sample) * done * done;
     double budget = d->allowed * all * all;
     double left = fmax(budget - spent, budget * (all - done) / all / 2);
-    d->factor = fmin(fmax(spent / d->inverse_factors * (all - done) / left, 1), FACTOR_MAX);
+    d->factor = fmin(fmax(spent / d->inverse_factors * (all - done) / left, 1), d->most);
 }
 
 double unit_density_next(struct unit_density *d, size_t complete)

@@ -10,10 +10,11 @@
 struct unit_density;
 
 /* For a task that samples `intervals` adjoining intervals, and writes to `records`. `allowed` is
- * the variance from its units that it may leave, as a share of the square of its own estimate. */
+ * the variance from its units that it may leave, as a share of the square of its own estimate. The
+ * factor is at most `most`. */
 struct unit_density *unit_density_create(const struct sampling_frame *frame,
                                          const struct bytes *records, size_t intervals,
-                                         double allowed);
+                                         double allowed, double most);
 void unit_density_destroy(struct unit_density *density);
 
 /* Call this before each interval. It returns the factor for the planned units. The first `complete`
