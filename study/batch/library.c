@@ -288,6 +288,9 @@ void library_complete_result(const struct library_use *use, json_t *result)
     FOR_EACH_ITEM (warning, json_object_get(written, "warnings"))
         if (!strstr(text_in(warning, ""), "-points:"))
             json_array_append(json_object_get(result, "warnings"), warning);
+    FOR_EACH_ITEM (remark, json_object_get(written, "notes"))
+        if (starts_with(text_in(remark, ""), "the program "))
+            json_array_append(json_object_get(result, "notes"), remark);
 }
 
 void library_use_free(struct library_use *use)
