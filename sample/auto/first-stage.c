@@ -8,6 +8,7 @@
 
 enum {
     UNITS_IN_GROUP_MIN = 4,
+    UNUSUAL_DRAWN_MIN = 12, /* such intervals differ widely from one another */
     CLUSTERS_IN_CENSUS_MAX = 256,
 };
 
@@ -120,12 +121,12 @@ static void draw_from_stratum(struct drawing *d, const struct group_member *memb
 }
 
 /* Cuts the group into strata of equal total size. */
-static void draw_from_group(struct drawing *d, struct interval_group group)
+static void draw_from_group(struct drawing *d, struct interval_group group, double least_drawn)
 {
     double size = 0, so_far = 0;
     for (size_t i = 0; i < group.count; i++)
         size += group.member[i].size;
-    double stratum_size = size / ceil(d->share * size / 2);
+    double stratum_size = size / ceil(fmax(d->share * size, least_drawn) / 2);
     size_t first_drawn = d->list.count;
     for (size_t start = 0, end = 1; end <= group.count; end++) {
         so_far += group.member[end - 1].size;
@@ -135,7 +136,8 @@ static void draw_from_group(struct drawing *d, struct interval_group group)
         so_far = fmod(so_far, stratum_size);
         start = end;
     }
-    double least = UNITS_IN_GROUP_MIN / (double)max_u64(d->list.count - first_drawn, 1);
+    double least =
+        fmax(UNITS_IN_GROUP_MIN, 2 * least_drawn) / (double)max_u64(d->list.count - first_drawn, 1);
     for (size_t i = first_drawn; i < d->list.count; i++)
         d->list.drawn[i].units = fmax(d->list.drawn[i].units, least);
 }
@@ -149,7 +151,7 @@ struct drawn_intervals first_stage_draw(const struct phase_profile *profile, dou
     struct drawing d = {
         .share = share, .units_in_interval = units / (double)intervals, .random = random};
     for (size_t g = 0; g < INTERVAL_GROUPS; g++) {
-        draw_from_group(&d, groups[g]);
+        draw_from_group(&d, groups[g], g >= PHASE_PROFILE_PHASES_MAX ? UNUSUAL_DRAWN_MIN : 0);
         free(groups[g].member);
     }
     if (d.list.drawn)

@@ -27,13 +27,19 @@ void private_folder_fill(const char *path, json_t *copies)
     }
 }
 
+/* If this fails, so does whatever needed the permission. */
+static void allow_owner(int parent, const char *name)
+{
+    (void)!fchmodat(parent, name, S_IRWXU, 0);
+}
+
 /* Null if it is no folder. A program may have taken away its permissions. */
 static DIR *open_subfolder(int parent, const char *name)
 {
     struct stat status;
     if (fstatat(parent, name, &status, AT_SYMLINK_NOFOLLOW) != 0 || !S_ISDIR(status.st_mode))
         return NULL;
-    fchmodat(parent, name, S_IRWXU, 0);
+    allow_owner(parent, name);
     int fd = openat(parent, name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
     return fd < 0 ? NULL : fdopendir(fd);
 }
@@ -54,7 +60,7 @@ static void move_to_top(int parent, const char *name, int top, uint64_t *moved)
     do
         ++*moved;
     while (fstatat(top, SPRINTF("%" PRIu64, *moved), &status, AT_SYMLINK_NOFOLLOW) == 0);
-    fchmodat(parent, name, S_IRWXU, 0);
+    allow_owner(parent, name);
     renameat(parent, name, top, SPRINTF("%" PRIu64, *moved));
 }
 

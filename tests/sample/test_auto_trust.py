@@ -35,9 +35,9 @@ def test_a_rare_slow_stretch_of_the_same_code_is_found(kind, machine, slow):
 
 @pytest.mark.parametrize("machine", [[], ["-machine", "u74"], ["-vs", "-ruu:size 32"]])
 def test_misses_that_no_unit_is_likely_to_hold_are_counted(machine):
-    """Three rounds of 1,500 make nearly all the misses. No wrong path adds any."""
+    """Six rounds of 1,500 make nearly all the misses. No wrong path adds any."""
     def run(*words):
-        return same_code("memory", 1500, 1000, 3, *machine, "-bpred", "perfect", *words)
+        return same_code("memory", 1500, 1000, 6, *machine, "-bpred", "perfect", *words)
     truth, sampled = run("-sample", "none", "-guest:clock", "instructions"), run("-sample:error", 4)
     assert not sampled.json["sampling"]["exact"]
     for name in ("dl1.misses", "dtlb.misses"):
