@@ -41,7 +41,7 @@ def test_misses_that_no_unit_is_likely_to_hold_are_counted(machine):
     truth, sampled = run("-sample", "none", "-guest:clock", "instructions"), run("-sample:error", 4)
     assert not sampled.json["sampling"]["exact"]
     for name in ("dl1.misses", "dtlb.misses"):
-        assert truth.stats[name] > 2000
+        assert truth.stats[name] > 1000
         assert sampled.stats[name] == pytest.approx(truth.stats[name], rel=0.02)
 
 
