@@ -114,7 +114,8 @@ static void sample_with_curves(struct pilot *p, const struct drawn_interval *dra
     bytes_free(&records);
 }
 
-/* Each kind of table may leave half of the cold gap. */
+/* Each kind of table may leave half of the cold gap. A record is long enough to leave next to none,
+ * and the predictor then gets it all. */
 static void choose_warm_lengths(struct pilot *p)
 {
     struct estimator *e = p->sample->estimator;
@@ -124,6 +125,10 @@ static void choose_warm_lengths(struct pilot *p)
     size_t most = p->profile->intervals;
     size_t predictor = gap_curves_length(&p->curves[TABLES_PREDICTOR], allowed, most);
     size_t caches = gap_curves_length(&p->curves[TABLES_CACHES], allowed, most);
+    p->results.warm = frame_warm_lengths(p->frame, caches, predictor);
+    if (p->results.warm.record == p->results.warm.caches)
+        return;
+    predictor = gap_curves_length(&p->curves[TABLES_PREDICTOR], 2 * allowed, most);
     p->results.warm = frame_warm_lengths(p->frame, caches, predictor);
 }
 

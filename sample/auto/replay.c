@@ -11,6 +11,10 @@
 enum {
     TASKS_MAX = 16,
     FIRST_WARM_UP_FACTOR = 3,
+    /* A task's first record covers at most this part of a long run. What it leaves cold is met only
+     * once in the task, whose later records follow on from one another. */
+    FIRST_RECORD_DIVISOR = 10,
+    FIRST_RECORD_LEAST = 2048,
     POLICY_TRAINING = 32, /* intervals; a record does not train an adaptive policy such as DRRIP */
 };
 
@@ -35,10 +39,14 @@ struct replay {
 static struct warm_lengths first_warm_up(const struct replay *r, size_t index)
 {
     struct warm_lengths warm = r->plan->warm;
-    if (warm.record == warm.caches && !r->plan->warm_given)
-        warm.record = warm.caches = FIRST_WARM_UP_FACTOR * warm.caches;
-    else
+    if (warm.record > warm.caches) {
+        size_t most =
+            max_u64(r->frame->profile->intervals / FIRST_RECORD_DIVISOR, FIRST_RECORD_LEAST);
         warm.caches = min_u64(warm.record, max_u64(warm.caches, POLICY_TRAINING));
+        warm.record = max_u64(min_u64(warm.record, most), warm.caches);
+    } else if (!r->plan->warm_given) {
+        warm.record = warm.caches = FIRST_WARM_UP_FACTOR * warm.caches;
+    }
     return warm_lengths_within(warm, r->list.drawn[index].interval);
 }
 
