@@ -257,10 +257,11 @@ static bool read_column(const struct counter_file *s, size_t column,
     return !isnan(known + values->whole);
 }
 
-static bool counts_instructions(const char *name)
+bool counts_instructions(const char *name)
 {
     return csv_cell_is(name, NAMES("instructions", "instructions:u", "instret", "insts", "insns",
-                                   "inst_retired.any", "hw_instructions", "sim_num_insn"));
+                                   "inst_retired.any", "hw_instructions", "sim_num_insn",
+                                   "inst_retired"));
 }
 
 struct counter_set counters_from_file(const char *path, const struct selection *selection,

@@ -9,6 +9,7 @@
 
 #include "options/needs.h"
 #include "report/json.h"
+#include "study/selection/perf-output.h"
 #include "study/selection/selection.h"
 #include "util/text.h"
 
@@ -35,12 +36,23 @@ static const struct option OPTIONS[] = {
                 "or the one in this CSV file, with columns region, and multiplier or weight",
                 .rules_out = RUN_PIPELINE, .value_rules_out = markers_rule_out),
     {"roiperf:interval", OPTION_COUNT, "0",
-     "instructions in an interval, to count by warming through a program", .transient = true,
-     .refused_without = RUN_SIMULATION | RUN_ONE_CORE},
+     "instructions in an interval, to count by warming through a program or with perf",
+     .transient = true, .refused_without = RUN_ONE_CORE},
     FILE_OPTION(
         FILE_READ, "roiperf:counters",
         "or take the counters from this CSV file: a row a region, and one for the whole run",
         .rules_out = RUN_SIMULATION | RUN_PIPELINE | RUN_PROGRAM),
+    FILE_OPTION(FILE_READ, "roiperf:samples",
+                "or from this output of perf script, for a group that was sampled on hardware",
+                .rules_out = RUN_SIMULATION | RUN_PIPELINE | RUN_PROGRAM),
+    FILE_OPTION(FILE_READ, "roiperf:stat", "the output of perf stat for the whole run",
+                .needs = {REQUIRES_OPTION("roiperf:samples")}),
+    {"roiperf:commands", OPTION_FLAG, NULL,
+     "only print the perf commands that write those two files", .transient = true,
+     .rules_out = RUN_SIMULATION | RUN_PIPELINE},
+    {"roiperf:events", OPTION_TEXT, "cycles:u",
+     "the events that those commands count beside instructions, as perf's -e takes them",
+     .transient = true, .needs = {NEEDS_OPTION("roiperf:commands")}},
     {"roiperf:tolerance", OPTION_PERCENT, "5", "the error at which a counter fails", .max = 1000,
      .transient = true},
     {"roiperf:judge", OPTION_TEXT, NULL,
@@ -84,13 +96,20 @@ static struct selection read_selection(const struct job *job)
                : selection_from_simpoints(points, weights, job->launch.warnings);
 }
 
+/* perf's modifiers may be left out. */
+static bool names_counter(const char *name, const char *counter)
+{
+    return strcmp(name, counter) == 0 ||
+           (strlen(name) == perf_name_length(counter) && starts_with(counter, name));
+}
+
 static bool is_judged(const struct roiperf *c, const char *counter)
 {
     const struct options *options = c->job->options;
     if (option_length(options, "roiperf:judge") == 0)
         return !c->warmed || strcmp(counter, ROUGH_CYCLES) == 0;
     for (size_t i = 0; i < option_length(options, "roiperf:judge"); i++)
-        if (strcmp(option_text_at(options, "roiperf:judge", i), counter) == 0)
+        if (names_counter(option_text_at(options, "roiperf:judge", i), counter))
             return true;
     return false;
 }
@@ -101,17 +120,16 @@ static void check_names(const struct roiperf *c)
         const char *name = option_text_at(c->job->options, "roiperf:judge", i);
         bool known = false;
         for (size_t at = 0; at < c->counters.count; at++)
-            known |= strcmp(c->counters.counter[at].name, name) == 0;
+            known |= names_counter(name, c->counters.counter[at].name);
         if (!known)
             fatal("-roiperf:judge %s names no counter; a run without it lists them", name);
     }
 }
 
-/* False if there is nothing to report. */
-static bool count_by_warming(struct roiperf *c)
+/* Zero if the regions lie between markers. */
+static uint64_t interval_of(const struct roiperf *c)
 {
-    const struct job *job = c->job;
-    uint64_t interval = option_count(job->options, "roiperf:interval");
+    uint64_t interval = option_count(c->job->options, "roiperf:interval");
     if (c->selection.ends == AT_KERNELS)
         fatal("these regions end at kernels, and not at counts of instructions; measure them "
               "yourself, and give -roiperf:counters");
@@ -119,6 +137,50 @@ static bool count_by_warming(struct roiperf *c)
         fatal("these regions end at markers, and not at intervals; leave out -roiperf:interval");
     if (c->selection.ends == AT_INTERVALS && interval == 0)
         fatal("the selection does not say how long its intervals are; add -roiperf:interval");
+    return interval;
+}
+
+static uint64_t interval_for_perf(const struct roiperf *c)
+{
+    if (c->selection.ends == AT_MARKERS)
+        fatal("these regions end at markers, which perf's samples cannot follow; give the program "
+              "to check them by warming, or measure them yourself and give -roiperf:counters");
+    return interval_of(c);
+}
+
+static void print_commands(const struct roiperf *c)
+{
+    const struct job *job = c->job;
+    uint64_t interval = interval_for_perf(c);
+    if (!job_begin(job))
+        return;
+    fputs("Run these two on the hardware. Then repeat this command without the program, and with\n"
+          "-roiperf:samples " PERF_SAMPLES_FILE " -roiperf:stat " PERF_STAT_FILE
+          " in place of -roiperf:commands.\n",
+          stderr);
+    perf_print_commands(option_text(job->options, "roiperf:events"), interval, job->launch.argv);
+}
+
+static void read_measured_counters(struct roiperf *c)
+{
+    const struct options *options = c->job->options;
+    struct warnings *warnings = c->job->launch.warnings;
+    const char *table = option_text(options, "roiperf:counters");
+    if (table)
+        c->counters = counters_from_file(table, &c->selection, warnings);
+    else
+        c->counters = counters_from_perf(
+            (struct perf_files){option_text(options, "roiperf:samples"),
+                                option_text(options, "roiperf:stat"), (double)interval_for_perf(c)},
+            &c->selection, warnings);
+    check_names(c);
+}
+
+/* False if there is nothing to report. */
+static bool count_by_warming(struct roiperf *c)
+{
+    const struct job *job = c->job;
+    uint64_t interval = interval_of(c);
     struct design design = {.options = job->options};
     struct sim *sim = c->selection.ends == AT_MARKERS ? smp_create(job->options, &job->launch)
                                                       : sim_create(&design, 1, &job->launch);
@@ -265,17 +327,33 @@ static void report_check(const struct roiperf *c)
     selection_publish(c->job, "roiperf", found, rows, stats, &c->program);
 }
 
+/* Returns whether the counters come from files. */
+static bool check_source(const struct job *job)
+{
+    const struct options *options = job->options;
+    bool table = option_text(options, "roiperf:counters");
+    bool samples = option_text(options, "roiperf:samples");
+    int sources = table + samples + option_flag(options, "roiperf:commands");
+    if (sources > 1)
+        fatal("give only one of -roiperf:counters, -roiperf:samples and -roiperf:commands");
+    if (sources == 0 && !job->launch.argv[0])
+        fatal("ROIperf needs counters; name a program to warm through, or give -roiperf:counters "
+              "or -roiperf:samples; -roiperf:commands says how to get samples from perf");
+    if (table && option_count(options, "roiperf:interval") > 0)
+        fatal("-roiperf:interval cannot go with -roiperf:counters, which has a row for each "
+              "region; leave out one of the two");
+    return table || samples;
+}
+
 static int run(struct job *job)
 {
-    const char *counters = option_text(job->options, "roiperf:counters");
-    if (!counters && !job->launch.argv[0])
-        fatal("ROIperf needs counters; name a program to warm through, or give -roiperf:counters");
-    struct roiperf check = {.job = job, .selection = read_selection(job), .warmed = !counters};
-    if (counters) {
-        check.counters = counters_from_file(counters, &check.selection, job->launch.warnings);
-        check_names(&check);
-    }
-    if (counters ? job_begin(job) : count_by_warming(&check)) {
+    bool measured = check_source(job);
+    struct roiperf check = {.job = job, .selection = read_selection(job), .warmed = !measured};
+    if (measured)
+        read_measured_counters(&check);
+    if (option_flag(job->options, "roiperf:commands")) {
+        print_commands(&check);
+    } else if (measured ? job_begin(job) : count_by_warming(&check)) {
         find_multipliers(&check);
         check_same_run(&check);
         if (check.warmed && check.selection.ends == AT_MARKERS)

@@ -66,6 +66,24 @@ struct counter_set {
 struct counter_set counters_from_file(const char *path, const struct selection *selection,
                                       struct warnings *warnings);
 
+/* Whether a counter of this name counts instructions. */
+bool counts_instructions(const char *name);
+
+struct perf_files {
+    const char *samples; /* the output of perf script */
+    const char *stat;    /* that of perf stat; if it is null, the samples stand for the whole run */
+    double interval;
+};
+
+struct counter_set counters_from_perf(struct perf_files files, const struct selection *selection,
+                                      struct warnings *warnings);
+
+#define PERF_SAMPLES_FILE "roiperf.samples"
+#define PERF_STAT_FILE "roiperf.stat"
+
+/* Prints two lines for a shell, which write those two files. The program may have no words. */
+void perf_print_commands(const char *events, uint64_t interval, char *const *program);
+
 #define ROUGH_CYCLES "rough_cycles"
 
 /* What the warm level counts, all zero: the events, then ROUGH_CYCLES, which weighs them by cost,

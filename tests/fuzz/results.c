@@ -72,6 +72,16 @@ static void fuzz_roiperf(struct input input)
 }
 TARGET(roiperf, NULL);
 
+static void fuzz_perf(struct input input)
+{
+    const char *regions = save("regions.csv", take_part(&input));
+    const char *stat = save("stat", take_part(&input));
+    SIMULATE("sim-sample", "-roiperf:regions", regions, "-roiperf:interval", "1000000",
+             "-roiperf:stat", stat, "-roiperf:samples", save("samples", input), "-json",
+             "out.json");
+}
+TARGET(perf, NULL);
+
 #define BATCH FIXTURE("batch-1/")
 #define JOB BATCH "jobs.results/jobs/tiny/"
 

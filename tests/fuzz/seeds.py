@@ -250,6 +250,13 @@ def roiperf(simulator, folder):
     yield b"region;weight\n0;0,25\n1;0,75\n" + NEXT_FILE + counters + b"total,1,1\n"
 
 
+@target(runs=300)
+def perf(simulator, folder):
+    for stat in ("stat.txt", "stat-de.csv", "stat.json"):
+        yield NEXT_FILE.join([b"region,weight\n1,0.5\n4,0.5\n", fixture(f"perf/{stat}"),
+                              fixture("perf/script.txt")])
+
+
 @target(runs=2000)
 def records(simulator, folder):
     record = json.loads(fixture("batch-1/jobs.results/jobs/tiny/record.json"))
