@@ -6,6 +6,7 @@
 #include "isa/interp.h"
 #include "jit/jit.h"
 #include "os/memory/huge-pages.h"
+#include "os/offload/offload.h"
 #include "os/replay/replay.h"
 #include "os/roi/roi.h"
 #include "util/alloc.h"
@@ -79,23 +80,26 @@ struct fast {
 
 /* The engines of each address space */
 
-static bool roi_picks(void *self, addr_t pc, uint32_t word)
+static bool guest_picks(void *self, addr_t pc, uint32_t word)
 {
     const struct address_space *space = self;
-    return space->process->roi &&
-           roi_watches(space->process->roi, pc + space->memory->code_base, word);
+    const struct process *process = space->process;
+    pc += space->memory->code_base;
+    return (process->roi && roi_watches(process->roi, pc, word)) ||
+           (process->offload && offload_watches(process->offload, pc));
 }
 
-static bool roi_or_stops_pick(void *self, addr_t pc, uint32_t word)
+static bool guest_or_stops_pick(void *self, addr_t pc, uint32_t word)
 {
     const struct engines *engines = self;
-    return roi_picks((void *)engines->space, pc, word) ||
+    return guest_picks((void *)engines->space, pc, word) ||
            engines->fast->stops(engines->space, pc, word);
 }
 
-static void watch_regions(struct blocks *blocks, const struct address_space *space)
+static void watch_guest(struct blocks *blocks, const struct address_space *space)
 {
-    blocks_set_watch(blocks, (struct watch){space->process->roi ? roi_picks : NULL, (void *)space});
+    bool watches = space->process->roi || space->process->offload;
+    blocks_set_watch(blocks, (struct watch){watches ? guest_picks : NULL, (void *)space});
 }
 
 struct blocks *fast_blocks_create(const struct address_space *space)
@@ -103,7 +107,7 @@ struct blocks *fast_blocks_create(const struct address_space *space)
     struct blocks *blocks = blocks_create(space->memory);
     if (space->process->isa.choice == ISA_RV64GC)
         blocks_restrict_to_rv64gc(blocks);
-    watch_regions(blocks, space);
+    watch_guest(blocks, space);
     return blocks;
 }
 
@@ -192,7 +196,7 @@ static struct engines *take_idle(struct fast *fast, const struct address_space *
     for (; i < IDLE_ENGINES; i++)
         fast->idle[i] = i + 1 < IDLE_ENGINES ? fast->idle[i + 1] : NULL;
     blocks_set_memory(engines->blocks, space->memory);
-    watch_regions(engines->blocks, space);
+    watch_guest(engines->blocks, space);
     if (engines->jit) {
         jit_set_memory(engines->jit, space->memory);
         jit_forget_block_counters(engines->jit);
@@ -213,7 +217,7 @@ static struct engines *engines_for_new(struct fast *fast, const struct address_s
                                 .blocks = engines->blocks,
                                 .jit = engines->jit};
     if (fast->stops)
-        blocks_set_watch(engines->blocks, (struct watch){roi_or_stops_pick, engines});
+        blocks_set_watch(engines->blocks, (struct watch){guest_or_stops_pick, engines});
     engines->interp = interp_create(space->memory, engines->blocks);
     if (fast->process->roi)
         engines->gap_interp = interp_create(space->memory, engines->blocks);
@@ -319,7 +323,7 @@ void fast_set_block_counters(struct fast *fast, const struct block_counters *blo
 void fast_set_stops(struct fast *fast, stop_test *stops)
 {
     fast->stops = stops;
-    blocks_set_watch(fast->blocks, (struct watch){roi_or_stops_pick, fast->engines});
+    blocks_set_watch(fast->blocks, (struct watch){guest_or_stops_pick, fast->engines});
 }
 
 struct blocks *fast_blocks(struct fast *fast, const struct address_space *space)

@@ -23,6 +23,7 @@ NATIVE_WORKLOADS := $(WORKLOAD_NAMES:%=$(GUEST_DIR)/native/%)
 THREADED_NAMES := $(sort $(shell awk '/^[a-z]/ { print $$1 }' bench/threads.txt))
 THREADED_WORKLOADS := $(THREADED_NAMES:%=$(GUEST_DIR)/threaded/%)
 VECTOR_NAMES := $(shell awk '/^[a-z]/ && $$3 !~ /^hostile/ { print $$1 }' bench/vector.txt $(MANIFEST))
+OFFLOAD_WORKLOADS := $(shell awk '/^[a-z]/ { print "$(GUEST_DIR)/offload/" $$1 }' bench/offload.txt)
 ZLIB_PARTS := adler32 crc32 deflate inffast inflate inftrees trees zutil
 
 # The libraries' headers are the same for every architecture, but must not hide the guest's libc.
@@ -38,7 +39,7 @@ SUITE_SIZES ?= small,medium,large
 suite:
 	@$(PYTHON) bench/make_suite.py --sizes '$(SUITE_SIZES)'
 
-workloads: $(WORKLOADS) $(GUEST_DIR)/hello threaded-workloads
+workloads: $(WORKLOADS) $(GUEST_DIR)/hello threaded-workloads $(OFFLOAD_WORKLOADS)
 
 threaded-workloads: $(THREADED_WORKLOADS)
 
@@ -78,6 +79,10 @@ bench-threads: $(BUILD)/sim-sample threaded-workloads
 	$(PYTHON) bench/threads.py --simulator $< $(BENCH_FLAGS)
 	$(if $(BENCH_FLAGS),,$(PYTHON) bench/threads.py --simulator $< --speed)
 
+.PHONY: bench-offload
+bench-offload: $(BUILD)/sim-sample $(OFFLOAD_WORKLOADS)
+	$(PYTHON) bench/offload.py --simulator $< $(BENCH_FLAGS)
+
 .PHONY: bench-vector vector-compiler
 bench-vector: $(BUILD)/sim-sample $(VECTOR_NAMES:%=$(VECTOR_DIR)/%)
 	$(PYTHON) bench/vector_speed.py --simulator $< --programs $(VECTOR_DIR) $(BENCH_FLAGS)
@@ -99,6 +104,12 @@ $(GUEST_DIR)/threaded/%: bench/workloads/threaded/%.c bench/workloads/main.c \
 		-DDEFAULT_SCALE=$(shell awk '$$1 == "$*" { print $$5; exit }' bench/threads.txt)
 
 $(GUEST_DIR)/objects/threaded/team.o: bench/workloads/threaded/team.h
+
+$(GUEST_DIR)/offload/%: bench/workloads/offload/%.c bench/workloads/main.c \
+		$(GUEST_DIR)/objects/inputs.o
+	@mkdir -p $(@D)
+	$(CROSS)gcc -O2 -static -fopenmp -Wl,--no-warnings -o $@ $^ \
+		-DDEFAULT_SCALE=$(shell awk '$$1 == "$*" { print $$3 }' bench/offload.txt)
 
 $(GUEST_DIR)/zlib/unpacked:
 	@test -f $(BINUTILS_SOURCE) || { echo 'zlib comes from the package binutils-source.' >&2; exit 1; }

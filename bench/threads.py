@@ -199,15 +199,8 @@ def chosen_cases(wanted: Sequence[str] | None, long: bool) -> list[Case]:
     return [case for case in cases if not wanted or case.labels & set(wanted)]
 
 
-def parse_arguments() -> argparse.Namespace:
-    parser = make_parser(__doc__)
-    parser.add_argument("--policy", type=chosen_policies, default=",".join(POLICIES),
-                        metavar="NAME,...", help="default: %(default)s")
-    parser.add_argument("--run", type=names, metavar="NAME,...",
-                        help="runs, such as stencil-8, workloads, or the sets tuning and held-out "
-                        "(default: all)")
-    parser.add_argument("--long", action="store_true",
-                        help="the runs of ten billion instructions, in place of the others")
+def add_shared_arguments(parser: argparse.ArgumentParser) -> None:
+    """Those that Study reads, but for the policy."""
     parser.add_argument("--seeds", type=count, default=1, metavar="N", help="run seeds 1 to N")
     parser.add_argument("--machine-options", type=shlex.split, default=[], metavar="TEXT",
                         help="changes to the machine, for full detail too")
@@ -217,6 +210,18 @@ def parse_arguments() -> argparse.Namespace:
                         "build/references)")
     parser.add_argument("--reference-simulator", type=lambda text: Path(text).resolve(),
                         metavar="FILE", help="another build, to give the full-detail results")
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = make_parser(__doc__)
+    parser.add_argument("--policy", type=chosen_policies, default=",".join(POLICIES),
+                        metavar="NAME,...", help="default: %(default)s")
+    parser.add_argument("--run", type=names, metavar="NAME,...",
+                        help="runs, such as stencil-8, workloads, or the sets tuning and held-out "
+                        "(default: all)")
+    parser.add_argument("--long", action="store_true",
+                        help="the runs of ten billion instructions, in place of the others")
+    add_shared_arguments(parser)
     mode = parser.add_mutually_exclusive_group()
     mode.add_argument("--references", action="store_true", help="only fill the cache")
     mode.add_argument("--speed", action="store_true",

@@ -59,6 +59,7 @@ enum run_feature {
     RUN_FROM_START = 1 << 11,  /* measurement begins at the program's first instruction */
     RUN_SYMBOLS = 1 << 12,     /* libraries have their symbols, which old recordings lack */
     RUN_REGIONS = 1 << 13,     /* its regions of interest can be followed, or have been saved */
+    RUN_NO_ACCELERATOR = 1 << 14, /* all of the program runs on one machine */
 
     /* What it takes to follow each instruction through the pipeline. */
     RUN_EVERY_INSN = RUN_PROGRAM | RUN_CONTINUOUS | RUN_ONE_DESIGN | RUN_FULL_DETAIL,

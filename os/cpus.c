@@ -19,9 +19,24 @@ static bool wants_cpu(const struct cpus *cpus, const struct thread *thread)
     return thread_is_runnable(thread) && !has_cpu(cpus, thread);
 }
 
-static bool may_use(const struct thread *thread, unsigned cpu)
+/* None while it waits for a launch or a copy. */
+static uint64_t usable_by(const struct process *process, const struct thread *thread)
 {
-    return !(thread->excluded_cpus & cpu_bit(cpu));
+    return thread->placement.held_until > process->cpus->now ? 0 : cpus_allowed(process, thread);
+}
+
+static bool may_use(const struct process *process, const struct thread *thread, unsigned cpu)
+{
+    return usable_by(process, thread) & cpu_bit(cpu);
+}
+
+static uint64_t first_release(const struct process *process)
+{
+    uint64_t first = FOREVER;
+    for (size_t i = 0; process->offload && i < process->thread_count; i++)
+        if (process->threads[i]->placement.held_until > process->cpus->now)
+            first = min_u64(first, process->threads[i]->placement.held_until);
+    return first;
 }
 
 bool cpus_is_running(const struct process *process, const struct thread *thread)
@@ -71,6 +86,7 @@ void cpus_create(struct process *process, unsigned count)
 {
     process->cpus = xcalloc(1, sizeof *process->cpus);
     process->cpus->count = count;
+    process->cpus->accelerator_count = process->launch.accelerator_cpus;
     begin_time_slice(process, 0, process->thread);
 }
 
@@ -85,7 +101,7 @@ static uint64_t enqueue_runnable(struct process *process)
             continue;
         if (!thread->queue_order)
             thread->queue_order = ++process->cpus->enqueued;
-        wanted |= cpus_allowed(process, thread);
+        wanted |= usable_by(process, thread);
     }
     return wanted;
 }
@@ -95,7 +111,8 @@ static struct thread *first_queued(const struct process *process, uint64_t offer
     struct thread *first = NULL;
     for (size_t i = 0; i < process->thread_count; i++) {
         struct thread *thread = process->threads[i];
-        if (thread->queue_order && thread_is_runnable(thread) && offered & ~thread->excluded_cpus &&
+        if (thread->queue_order && thread_is_runnable(thread) &&
+            offered & usable_by(process, thread) &&
             (!first || thread->queue_order < first->queue_order))
             first = thread;
     }
@@ -134,7 +151,7 @@ static uint64_t fill_idle_cpus(struct process *process)
         return 0;
     uint64_t idle = idle_cpus(cpus);
     for (struct thread *thread; (thread = first_queued(process, idle));) {
-        unsigned cpu = best_cpu(process, thread, idle & ~thread->excluded_cpus);
+        unsigned cpu = best_cpu(process, thread, idle & usable_by(process, thread));
         begin_time_slice(process, cpu, thread);
         idle &= ~cpu_bit(cpu);
         cpus->woken |= cpu_bit(cpu);
@@ -154,8 +171,8 @@ static uint64_t raise_interrupts(struct process *process, uint64_t wanted)
         if (!cpu->thread)
             continue;
         uint64_t end = wanted & cpu_bit(number) ? cpu->slice_end : FOREVER;
-        if (end <= cpus->now || !may_use(cpu->thread, number) || !thread_is_runnable(cpu->thread) ||
-            signal_has_handler_due(process, cpu->thread))
+        if (end <= cpus->now || !may_use(process, cpu->thread, number) ||
+            !thread_is_runnable(cpu->thread) || signal_has_handler_due(process, cpu->thread))
             cpus->interrupt_pending |= cpu_bit(number);
         else
             next = min_u64(next, end);
@@ -170,6 +187,7 @@ static void update_deadline(struct process *process)
     unsigned busy = cpus->count - (unsigned)__builtin_popcountll(idle_cpus(cpus));
     uint64_t timer = busy ? timer_first_due(process, busy) : timer_first_waking(process);
     uint64_t due = min_u64(min_u64(slice_end, timer), schedule_first_timeout(process));
+    due = min_u64(due, first_release(process));
     cpus->deadline = due == FOREVER ? FOREVER : cpus->started + (due - min_u64(due, cpus->origin));
     if (!busy && due == FOREVER)
         termination_deadlock(process);
@@ -203,7 +221,7 @@ static bool step(struct process *process)
     struct thread *thread = cpu->thread;
     bool preempted =
         cpus->now >= cpu->slice_end && fill_idle_cpus(process) & cpu_bit(cpus->current);
-    if (thread_is_runnable(thread) && may_use(thread, cpus->current) && !preempted) {
+    if (thread_is_runnable(thread) && may_use(process, thread, cpus->current) && !preempted) {
         if (thread->state == THREAD_WOKEN)
             call_retry(process);
         else if (signal_next_handler(process))

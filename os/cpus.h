@@ -20,8 +20,9 @@ struct cpu {
 
 struct cpus {
     unsigned count, current;
-    uint64_t now;      /* the guest's time, in nanoseconds */
-    uint64_t origin;   /* the guest's time when it was loaded, as after a checkpoint */
+    unsigned accelerator_count; /* so many of the last are an accelerator's */
+    uint64_t now;               /* the guest's time, in nanoseconds */
+    uint64_t origin;            /* the guest's time when it was loaded, as after a checkpoint */
     uint64_t started;  /* the driver's time when the process was loaded; the driver sets it */
     uint64_t deadline; /* the driver's time at which cpus_tick() is next due, or FOREVER */
     uint64_t interrupt_pending; /* the CPUs that must soon call process_service() */
@@ -64,9 +65,10 @@ bool cpus_is_running(const struct process *process, const struct thread *thread)
 /* After reading a checkpoint: fits its threads and times to the CPUs that there are. */
 void cpus_resume(struct process *process);
 
+/* Those that the guest is told of, which leaves out an accelerator's. */
 static inline unsigned cpus_count(const struct process *process)
 {
-    return process->cpus ? process->cpus->count : 1;
+    return process->cpus ? process->cpus->count - process->cpus->accelerator_count : 1;
 }
 
 static inline unsigned cpus_current(const struct process *process)
@@ -85,8 +87,11 @@ static inline uint64_t cpus_all(const struct process *process)
     return cpu_bit(cpus_count(process)) - 1;
 }
 
+/* Affinity does not apply on an accelerator. */
 static inline uint64_t cpus_allowed(const struct process *process, const struct thread *thread)
 {
+    if (thread->placement.on_accelerator)
+        return (cpu_bit(process->cpus->count) - 1) & ~cpus_all(process);
     return cpus_all(process) & ~thread->excluded_cpus;
 }
 

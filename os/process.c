@@ -5,6 +5,7 @@
 
 #include "loader.h"
 #include "os/cpus.h"
+#include "os/offload/offload.h"
 #include "os/process/descriptors.h"
 #include "os/replay/inputs.h"
 #include "os/roi/roi.h"
@@ -143,6 +144,7 @@ struct process *process_build(const struct options *options, const struct launch
     files_start(files);
     process_service(process, TRAP_NONE);
     process->roi = roi_create(process);
+    process->offload = offload_create(process);
     process->logs_calls = option_exists(options, "d") && option_flag(options, "d");
     return process;
 }
@@ -179,6 +181,7 @@ void process_destroy(struct process *process)
     accounting_free(&process->accounting);
     free(process->cpus);
     roi_destroy(process->roi);
+    offload_destroy(process->offload);
     symbols_destroy(process->symbols);
 
     free(process);
@@ -268,6 +271,7 @@ void process_add_stats(const struct process *process, struct stats *stats)
     };
     files_conclude(process->files);
     roi_conclude(process->roi, stats);
+    offload_conclude(process->offload, stats);
     for (size_t i = 0; i < COUNT_OF(facts); i++)
         stats_constant(stats, facts[i].name, facts[i].description, facts[i].format,
                        (double)facts[i].value);

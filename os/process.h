@@ -38,13 +38,14 @@ struct launch {
     char *const *argv; /* null-terminated; argv[0] is a program or a recording */
     int stdio[3];      /* host descriptors; the process duplicates them */
     uint64_t seed;
-    uint64_t sample_seed; /* neither the guest nor the machine depends on it */
-    bool replayable;      /* keep a journal, so that os/replay/replay.h works */
-    unsigned cpus;        /* for os/cpus.h; with 0, threads share a core */
-    bool in_full_detail;  /* one machine on one core measures all, so time can follow its cycles */
-    bool tracks_pages;    /* some machine asks which are unwritten or huge */
-    bool is_rerun;        /* set by process_rerun() */
-    bool joins_log;       /* another process has begun -files:log */
+    uint64_t sample_seed;      /* neither the guest nor the machine depends on it */
+    bool replayable;           /* keep a journal, so that os/replay/replay.h works */
+    unsigned cpus;             /* for os/cpus.h; with 0, threads share a core */
+    unsigned accelerator_cpus; /* those of them that are an accelerator's */
+    bool in_full_detail; /* one machine on one core measures all, so time can follow its cycles */
+    bool tracks_pages;   /* some machine asks which are unwritten or huge */
+    bool is_rerun;       /* set by process_rerun() */
+    bool joins_log;      /* another process has begun -files:log */
     /* For os/replay/saved-run.h. The first is for the run that is saved. With the second, which the
      * process takes over, argv[0] only names the file. */
     bool keeps_inputs;
@@ -97,6 +98,7 @@ struct process {
     struct guest_isa isa;
     struct convention_record classroom;     /* zeros unless it was built for a teaching tool */
     struct roi *roi;                        /* null unless only regions are measured */
+    struct offload *offload;                /* null unless it has an accelerator */
     struct cpus *cpus;                      /* null unless it was launched with some */
     struct output_observer output_observer; /* optional */
     struct debug_hook debug_hook;           /* optional */

@@ -399,3 +399,19 @@ bool symbols_address(const struct symbols *symbols, addr_t code_base, const char
     *address = search.address;
     return search.found;
 }
+
+/* A compiler names its copies of a function NAME.constprop.0 and the like, and C++ makes a plain
+ * function _Z4NAME or _ZL4NAME and then its types. NAME.cold is jumped to, never called. */
+bool symbol_names_function(const char *symbol, const char *name)
+{
+    size_t length = strlen(name);
+    if (strstr(symbol, ".cold"))
+        return false;
+    if (strncmp(symbol, name, length) == 0 && (!symbol[length] || symbol[length] == '.'))
+        return true;
+    if (strncmp(symbol, "_Z", 2) != 0)
+        return false;
+    char *rest;
+    return strtoul(symbol + 2 + (symbol[2] == 'L'), &rest, 10) == length &&
+           strncmp(rest, name, length) == 0;
+}

@@ -63,6 +63,8 @@ void symbols_visit(const struct symbols *symbols, size_t file,
 /* Finds the first function or variable with this name in the program with this code base. */
 bool symbols_address(const struct symbols *symbols, addr_t code_base, const char *name,
                      addr_t *address);
+/* Whether the symbol is an entry of the function that the source calls `name`. */
+bool symbol_names_function(const char *symbol, const char *name);
 /* The value of a symbol in a file that need not be loaded, or zero. */
 addr_t symbols_value(Elf *elf, const char *name);
 /* A checksum of the build id or, failing that, of the whole file if it has source lines. */

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "os/cpus.h"
+#include "os/offload/offload.h"
 #include "os/process/descriptors.h"
 #include "os/schedule.h"
 #include "os/signal/signals.h"
@@ -45,6 +46,10 @@ struct thread *thread_copy(struct process *process, struct thread_group *group, 
     struct thread *child = thread_add(process, group, id);
     child->cpu = NO_CPU;
     child->excluded_cpus = parent->excluded_cpus;
+    if (group == parent->group) {
+        child->placement.on_accelerator = parent->placement.on_accelerator;
+        child->placement.team_size = parent->placement.team_size;
+    }
     child->blocked_signals = parent->blocked_signals;
     memcpy(child->name, parent->name, sizeof child->name);
     child->hart = parent->hart;
@@ -62,6 +67,7 @@ void thread_reset(struct process *process, struct thread *thread, const char *pa
     thread->vector_regfile = (struct vector_regfile){0};
     thread->vector_control = guest_isa_vector_control_after_exec(thread->vector_control);
     thread->signal_stack = (struct guest_stack){0};
+    offload_abandon(process->offload, thread);
     thread->clear_tid = thread->robust_list = thread->rseq = 0;
     memset(thread->name, 0, sizeof thread->name);
     snprintf(thread->name, sizeof thread->name, "%s", basename(path));
@@ -162,6 +168,7 @@ void thread_exit(struct process *process, struct thread *thread)
     thread->call.futex = 0;
     thread->state = THREAD_EXITED;
     futex_exit(process, thread);
+    offload_abandon(process->offload, thread);
     signal_drop_thread(thread);
 }
 

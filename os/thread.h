@@ -49,6 +49,15 @@ struct call {
     uint64_t signals;     /* those that it waits for */
 };
 
+/* Where a thread runs, in a guest with an accelerator (os/offload/offload.h). Such a guest has no
+ * checkpoints. */
+struct placement {
+    bool on_accelerator;
+    unsigned team_size;  /* of its parallel regions there; zero leaves that to the program */
+    uint64_t held_until; /* it waits for a launch or a copy until this time; see struct cpus */
+    addr_t resumes_at;   /* a breakpoint that it has been through, but has not yet run */
+};
+
 /* A new field also needs a line in os/replay/checkpoint.c. */
 struct thread {
     struct hart hart;
@@ -73,6 +82,7 @@ struct thread {
     unsigned cpu;           /* the last that it had, or NO_CPU */
     uint64_t excluded_cpus; /* the complement of its affinity */
     uint64_t queue_order;   /* lower is earlier in the run queue; zero if not in it */
+    struct placement placement;
 };
 
 struct process;

@@ -143,11 +143,12 @@ _sim_sample_options() {
         -tomasulo:add -tomasulo:mult -tomasulo:divide -tomasulo:integer -tomasulo:buses
         -tomasulo:rob -tomasulo:address -tomasulo:setup -power -power:frequency -power:voltage
         -power:idle -cores -beside -clock:schedule -turn:fast -turn:warm -noc:lat -atomic:lat
-        -wake:lat -sample -sample:error -sample:seed -sample:confidence -validate -j -warm
-        -warm:threshold -warm:limit -warm:events -auto:cells -auto:units -auto:detail
-        -auto:effort -flex:unit -flex:detail -flex:pilot -looppoint:slice -looppoint:dimensions
-        -regions:detail -regions:maxk -regions:k -regions:pick -regions:lead -regions:warm
-        -regions:write -pacsim:max -pacsim:min -pacsim:threshold -pacsim:dimensions -pacsim:depth
+        -wake:lat -xpu:machine -xpu:kernel -xpu:launch -xpu:latency -xpu:bandwidth -xpu:bytes
+        -sample -sample:error -sample:seed -sample:confidence -validate -j -warm -warm:threshold
+        -warm:limit -warm:events -auto:cells -auto:units -auto:detail -auto:effort -flex:unit
+        -flex:detail -flex:pilot -looppoint:slice -looppoint:dimensions -regions:detail
+        -regions:maxk -regions:k -regions:pick -regions:lead -regions:warm -regions:write
+        -pacsim:max -pacsim:min -pacsim:threshold -pacsim:dimensions -pacsim:depth
         -pacsim:refresh -simpoint-online:interval -simpoint-online:buckets
         -simpoint-online:distance -simpoint-online:weight -simpoint-online:refresh
         -simpoint-online:history -simpoint-online:table -simpoint:interval -simpoint:maxk
@@ -159,24 +160,25 @@ _sim_sample_options() {
         -statistical:delay -statistical:write -statistical:read -trs:interval -trs:buckets
         -trs:distance -trs:weight -trs:refresh -trs:history -trs:table -trs:forecast
         -trs:adaptive -tss:interval -tss:budget -tss:window -tss:average -viper:min -viper:max
-        -viper:dimensions -status -status:file -pipeview -kanata -profile -profile:top
-        -profile:callgrind -series -series:interval -trace:champsim -trace:dinero -trace:warmup
-        -html:range -watch:core -progress -batch -batch:out -batch:on -batch:collect
-        -batch:status -batch:stdout -batch:stderr -batch:compare -batch:registers -batch:cycles
-        -batch:after -batch:long -batch:libraries -batch:spread -batch:requeues -batch:sbatch
-        -batch:wait -batch:task -vs -sweep -name -sweep:where -sweep:rank -sweep:confirm -grade
-        -grade:cases -grade:main -grade:with -grade:points -points:write -points:read
-        -points:share -points:kind -points:count -points:unit -points:detail -points:warm
-        -points:record -points:history -points:depth -points:size -roiperf:simpoints
-        -roiperf:weights -roiperf:regions -roiperf:interval -roiperf:counters -roiperf:tolerance
-        -roiperf:judge -xpu:cpu -xpu:accelerator -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k
-        -xpu:bic -xpu:tries -xpu:write_regions -xpu:write_simpoints -xpu:write_weights
-        -xpu:write_labels -env -guest:stack -guest:memory -guest:quantum -guest:clock
-        -guest:system -guest:isa -guest:vlen -guest:calls -guest:xlen -build:with -build:flags
-        -build:prefix -build:write -root -sysroot -sandbox -files:log -eio:write -chkpt:write
-        -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload
-        -chkpt:warmup -limit:inst -limit:output -limit:seconds -stats -json -csv -csv:tidy -html
-        -svg -resume -resume:every -resume:keep -files:restore -engine -notes:omit -help -version" ;;
+        -viper:dimensions -xpu:detail -xpu:slice -status -status:file -pipeview -kanata -profile
+        -profile:top -profile:callgrind -series -series:interval -trace:champsim -trace:dinero
+        -trace:warmup -html:range -watch:core -progress -batch -batch:out -batch:on
+        -batch:collect -batch:status -batch:stdout -batch:stderr -batch:compare -batch:registers
+        -batch:cycles -batch:after -batch:long -batch:libraries -batch:spread -batch:requeues
+        -batch:sbatch -batch:wait -batch:task -vs -sweep -name -sweep:where -sweep:rank
+        -sweep:confirm -grade -grade:cases -grade:main -grade:with -grade:points -points:write
+        -points:read -points:share -points:kind -points:count -points:unit -points:detail
+        -points:warm -points:record -points:history -points:depth -points:size -roiperf:simpoints
+        -roiperf:weights -roiperf:regions -roiperf:interval -roiperf:counters -roiperf:samples
+        -roiperf:stat -roiperf:commands -roiperf:events -roiperf:tolerance -roiperf:judge
+        -xpu:cpu -xpu:accelerator -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k -xpu:bic -xpu:tries
+        -xpu:write_regions -xpu:write_simpoints -xpu:write_weights -xpu:write_labels -env
+        -guest:stack -guest:memory -guest:quantum -guest:clock -guest:system -guest:isa
+        -guest:vlen -guest:calls -guest:xlen -build:with -build:flags -build:prefix -build:write
+        -root -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5
+        -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup -limit:inst
+        -limit:output -limit:seconds -stats -json -csv -csv:tidy -html -svg -resume -resume:every
+        -resume:keep -files:restore -engine -notes:omit -help -version" ;;
     sim-sample) echo " -config -dumpconfig -h -v -d -i -i:from -gdb -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -ptrace -warmup -roi -roi:function -roi:warm
         -roi:list -machine -fetch:ifqsize -fetch:mplat -fetch:speed -bpred -bpred:bimod
@@ -226,11 +228,12 @@ _sim_sample_options() {
         -tomasulo:add -tomasulo:mult -tomasulo:divide -tomasulo:integer -tomasulo:buses
         -tomasulo:rob -tomasulo:address -tomasulo:setup -power -power:frequency -power:voltage
         -power:idle -cores -beside -clock:schedule -turn:fast -turn:warm -noc:lat -atomic:lat
-        -wake:lat -sample -sample:error -sample:seed -sample:confidence -validate -j -warm
-        -warm:threshold -warm:limit -warm:events -auto:cells -auto:units -auto:detail
-        -auto:effort -flex:unit -flex:detail -flex:pilot -looppoint:slice -looppoint:dimensions
-        -regions:detail -regions:maxk -regions:k -regions:pick -regions:lead -regions:warm
-        -regions:write -pacsim:max -pacsim:min -pacsim:threshold -pacsim:dimensions -pacsim:depth
+        -wake:lat -xpu:machine -xpu:kernel -xpu:launch -xpu:latency -xpu:bandwidth -xpu:bytes
+        -sample -sample:error -sample:seed -sample:confidence -validate -j -warm -warm:threshold
+        -warm:limit -warm:events -auto:cells -auto:units -auto:detail -auto:effort -flex:unit
+        -flex:detail -flex:pilot -looppoint:slice -looppoint:dimensions -regions:detail
+        -regions:maxk -regions:k -regions:pick -regions:lead -regions:warm -regions:write
+        -pacsim:max -pacsim:min -pacsim:threshold -pacsim:dimensions -pacsim:depth
         -pacsim:refresh -simpoint-online:interval -simpoint-online:buckets
         -simpoint-online:distance -simpoint-online:weight -simpoint-online:refresh
         -simpoint-online:history -simpoint-online:table -simpoint:interval -simpoint:maxk
@@ -242,24 +245,25 @@ _sim_sample_options() {
         -statistical:delay -statistical:write -statistical:read -trs:interval -trs:buckets
         -trs:distance -trs:weight -trs:refresh -trs:history -trs:table -trs:forecast
         -trs:adaptive -tss:interval -tss:budget -tss:window -tss:average -viper:min -viper:max
-        -viper:dimensions -status -status:file -pipeview -kanata -profile -profile:top
-        -profile:callgrind -series -series:interval -trace:champsim -trace:dinero -trace:warmup
-        -html:range -watch:core -progress -batch -batch:out -batch:on -batch:collect
-        -batch:status -batch:stdout -batch:stderr -batch:compare -batch:registers -batch:cycles
-        -batch:after -batch:long -batch:libraries -batch:spread -batch:requeues -batch:sbatch
-        -batch:wait -batch:task -vs -sweep -name -sweep:where -sweep:rank -sweep:confirm -grade
-        -grade:cases -grade:main -grade:with -grade:points -points:write -points:read
-        -points:share -points:kind -points:count -points:unit -points:detail -points:warm
-        -points:record -points:history -points:depth -points:size -roiperf:simpoints
-        -roiperf:weights -roiperf:regions -roiperf:interval -roiperf:counters -roiperf:tolerance
-        -roiperf:judge -xpu:cpu -xpu:accelerator -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k
-        -xpu:bic -xpu:tries -xpu:write_regions -xpu:write_simpoints -xpu:write_weights
-        -xpu:write_labels -env -guest:stack -guest:memory -guest:quantum -guest:clock
-        -guest:system -guest:isa -guest:vlen -guest:calls -guest:xlen -build:with -build:flags
-        -build:prefix -build:write -root -sysroot -sandbox -files:log -eio:write -chkpt:write
-        -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload
-        -chkpt:warmup -limit:inst -limit:output -limit:seconds -stats -json -csv -csv:tidy -html
-        -svg -resume -resume:every -resume:keep -files:restore -engine -notes:omit -help -version" ;;
+        -viper:dimensions -xpu:detail -xpu:slice -status -status:file -pipeview -kanata -profile
+        -profile:top -profile:callgrind -series -series:interval -trace:champsim -trace:dinero
+        -trace:warmup -html:range -watch:core -progress -batch -batch:out -batch:on
+        -batch:collect -batch:status -batch:stdout -batch:stderr -batch:compare -batch:registers
+        -batch:cycles -batch:after -batch:long -batch:libraries -batch:spread -batch:requeues
+        -batch:sbatch -batch:wait -batch:task -vs -sweep -name -sweep:where -sweep:rank
+        -sweep:confirm -grade -grade:cases -grade:main -grade:with -grade:points -points:write
+        -points:read -points:share -points:kind -points:count -points:unit -points:detail
+        -points:warm -points:record -points:history -points:depth -points:size -roiperf:simpoints
+        -roiperf:weights -roiperf:regions -roiperf:interval -roiperf:counters -roiperf:samples
+        -roiperf:stat -roiperf:commands -roiperf:events -roiperf:tolerance -roiperf:judge
+        -xpu:cpu -xpu:accelerator -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k -xpu:bic -xpu:tries
+        -xpu:write_regions -xpu:write_simpoints -xpu:write_weights -xpu:write_labels -env
+        -guest:stack -guest:memory -guest:quantum -guest:clock -guest:system -guest:isa
+        -guest:vlen -guest:calls -guest:xlen -build:with -build:flags -build:prefix -build:write
+        -root -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5
+        -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup -limit:inst
+        -limit:output -limit:seconds -stats -json -csv -csv:tidy -html -svg -resume -resume:every
+        -resume:keep -files:restore -engine -notes:omit -help -version" ;;
     esac
 }
 
@@ -320,25 +324,25 @@ _sim_sample_numeric() {
         -scoreboard:address -tomasulo:load -tomasulo:store -tomasulo:add -tomasulo:mult
         -tomasulo:divide -tomasulo:integer -tomasulo:buses -tomasulo:rob -tomasulo:address
         -power:frequency -power:voltage -power:idle -cores -turn:fast -turn:warm -noc:lat
-        -atomic:lat -wake:lat -sample:error -sample:seed -sample:confidence -j -warm:threshold
-        -warm:limit -warm:events -auto:cells -auto:units -auto:detail -auto:effort -flex:unit
-        -flex:detail -flex:pilot -looppoint:slice -looppoint:dimensions -regions:detail
-        -regions:maxk -regions:k -regions:lead -pacsim:max -pacsim:min -pacsim:threshold
-        -pacsim:dimensions -pacsim:depth -pacsim:refresh -simpoint-online:interval
-        -simpoint-online:buckets -simpoint-online:distance -simpoint-online:weight
-        -simpoint-online:refresh -simpoint-online:history -simpoint-online:table
-        -simpoint:interval -simpoint:maxk -simpoint:k -simpoint:bic -simpoint:dimensions
-        -simpoint:tries -smarts:unit -smarts:detail -smarts:units -smarts:period
-        -statistical:order -statistical:length -statistical:profiled -statistical:delay
-        -trs:interval -trs:buckets -trs:distance -trs:weight -trs:refresh -trs:history -trs:table
-        -trs:forecast -tss:interval -tss:budget -tss:window -viper:min -viper:max
-        -viper:dimensions -profile:top -series:interval -trace:warmup -watch:core -batch:cycles
-        -batch:long -batch:spread -batch:requeues -sweep:confirm -grade:points -points:count
-        -points:unit -points:detail -points:warm -points:record -points:history -points:depth
-        -points:size -roiperf:interval -roiperf:tolerance -xpu:ratio -xpu:dimensions -xpu:maxk
-        -xpu:k -xpu:bic -xpu:tries -guest:stack -guest:memory -guest:quantum -guest:vlen
-        -chkpt:at -chkpt:interval -chkpt:warmup -limit:inst -limit:output -limit:seconds
-        -resume:every" ;;
+        -atomic:lat -wake:lat -xpu:launch -xpu:latency -xpu:bandwidth -xpu:bytes -sample:error
+        -sample:seed -sample:confidence -j -warm:threshold -warm:limit -warm:events -auto:cells
+        -auto:units -auto:detail -auto:effort -flex:unit -flex:detail -flex:pilot
+        -looppoint:slice -looppoint:dimensions -regions:detail -regions:maxk -regions:k
+        -regions:lead -pacsim:max -pacsim:min -pacsim:threshold -pacsim:dimensions -pacsim:depth
+        -pacsim:refresh -simpoint-online:interval -simpoint-online:buckets
+        -simpoint-online:distance -simpoint-online:weight -simpoint-online:refresh
+        -simpoint-online:history -simpoint-online:table -simpoint:interval -simpoint:maxk
+        -simpoint:k -simpoint:bic -simpoint:dimensions -simpoint:tries -smarts:unit
+        -smarts:detail -smarts:units -smarts:period -statistical:order -statistical:length
+        -statistical:profiled -statistical:delay -trs:interval -trs:buckets -trs:distance
+        -trs:weight -trs:refresh -trs:history -trs:table -trs:forecast -tss:interval -tss:budget
+        -tss:window -viper:min -viper:max -viper:dimensions -xpu:detail -xpu:slice -profile:top
+        -series:interval -trace:warmup -watch:core -batch:cycles -batch:long -batch:spread
+        -batch:requeues -sweep:confirm -grade:points -points:count -points:unit -points:detail
+        -points:warm -points:record -points:history -points:depth -points:size -roiperf:interval
+        -roiperf:tolerance -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k -xpu:bic -xpu:tries
+        -guest:stack -guest:memory -guest:quantum -guest:vlen -chkpt:at -chkpt:interval
+        -chkpt:warmup -limit:inst -limit:output -limit:seconds -resume:every" ;;
     sim-sample) echo " -seed -nice -max:inst -fastfwd -warmup -roi:list -fetch:ifqsize
         -fetch:mplat -fetch:speed -bpred:bimod -bpred:2lev -bpred:comb -bpred:ras -bpred:btb
         -bpred:l0btb -bpred:indirect -bpred:bimode -bpred:bimode_pc -bpred:bimode_fold
@@ -371,32 +375,32 @@ _sim_sample_numeric() {
         -scoreboard:address -tomasulo:load -tomasulo:store -tomasulo:add -tomasulo:mult
         -tomasulo:divide -tomasulo:integer -tomasulo:buses -tomasulo:rob -tomasulo:address
         -power:frequency -power:voltage -power:idle -cores -turn:fast -turn:warm -noc:lat
-        -atomic:lat -wake:lat -sample:error -sample:seed -sample:confidence -j -warm:threshold
-        -warm:limit -warm:events -auto:cells -auto:units -auto:detail -auto:effort -flex:unit
-        -flex:detail -flex:pilot -looppoint:slice -looppoint:dimensions -regions:detail
-        -regions:maxk -regions:k -regions:lead -pacsim:max -pacsim:min -pacsim:threshold
-        -pacsim:dimensions -pacsim:depth -pacsim:refresh -simpoint-online:interval
-        -simpoint-online:buckets -simpoint-online:distance -simpoint-online:weight
-        -simpoint-online:refresh -simpoint-online:history -simpoint-online:table
-        -simpoint:interval -simpoint:maxk -simpoint:k -simpoint:bic -simpoint:dimensions
-        -simpoint:tries -smarts:unit -smarts:detail -smarts:units -smarts:period
-        -statistical:order -statistical:length -statistical:profiled -statistical:delay
-        -trs:interval -trs:buckets -trs:distance -trs:weight -trs:refresh -trs:history -trs:table
-        -trs:forecast -tss:interval -tss:budget -tss:window -viper:min -viper:max
-        -viper:dimensions -profile:top -series:interval -trace:warmup -watch:core -batch:cycles
-        -batch:long -batch:spread -batch:requeues -sweep:confirm -grade:points -points:count
-        -points:unit -points:detail -points:warm -points:record -points:history -points:depth
-        -points:size -roiperf:interval -roiperf:tolerance -xpu:ratio -xpu:dimensions -xpu:maxk
-        -xpu:k -xpu:bic -xpu:tries -guest:stack -guest:memory -guest:quantum -guest:vlen
-        -chkpt:at -chkpt:interval -chkpt:warmup -limit:inst -limit:output -limit:seconds
-        -resume:every" ;;
+        -atomic:lat -wake:lat -xpu:launch -xpu:latency -xpu:bandwidth -xpu:bytes -sample:error
+        -sample:seed -sample:confidence -j -warm:threshold -warm:limit -warm:events -auto:cells
+        -auto:units -auto:detail -auto:effort -flex:unit -flex:detail -flex:pilot
+        -looppoint:slice -looppoint:dimensions -regions:detail -regions:maxk -regions:k
+        -regions:lead -pacsim:max -pacsim:min -pacsim:threshold -pacsim:dimensions -pacsim:depth
+        -pacsim:refresh -simpoint-online:interval -simpoint-online:buckets
+        -simpoint-online:distance -simpoint-online:weight -simpoint-online:refresh
+        -simpoint-online:history -simpoint-online:table -simpoint:interval -simpoint:maxk
+        -simpoint:k -simpoint:bic -simpoint:dimensions -simpoint:tries -smarts:unit
+        -smarts:detail -smarts:units -smarts:period -statistical:order -statistical:length
+        -statistical:profiled -statistical:delay -trs:interval -trs:buckets -trs:distance
+        -trs:weight -trs:refresh -trs:history -trs:table -trs:forecast -tss:interval -tss:budget
+        -tss:window -viper:min -viper:max -viper:dimensions -xpu:detail -xpu:slice -profile:top
+        -series:interval -trace:warmup -watch:core -batch:cycles -batch:long -batch:spread
+        -batch:requeues -sweep:confirm -grade:points -points:count -points:unit -points:detail
+        -points:warm -points:record -points:history -points:depth -points:size -roiperf:interval
+        -roiperf:tolerance -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k -xpu:bic -xpu:tries
+        -guest:stack -guest:memory -guest:quantum -guest:vlen -chkpt:at -chkpt:interval
+        -chkpt:warmup -limit:inst -limit:output -limit:seconds -resume:every" ;;
     esac
 }
 
 _sim_sample_choices() {
     case $1 in
     -machine) echo 16-way 4-way 8-way c906 c910 five-stage-fp five-stage-no-forwarding five-stage gainestown kunminghu ppc405 scoreboard server tomasulo-rob tomasulo u74 ;;
-    -sample) echo auto flex looppoint none pacsim simpoint-online simpoint smarts statistical trs tss viper ;;
+    -sample) echo auto flex looppoint none pacsim simpoint-online simpoint smarts statistical trs tss viper xpu ;;
     -pipeline) echo five-stage in-order modern out-of-order scoreboard tomasulo ;;
     -bpred) echo bimod bimode comb gag gshare onebit perceptron perfect btfn taken nottaken tage-sc-l tage 2lev ;;
     -bpred:targets) echo ittage tagless cache ;;

@@ -19,8 +19,8 @@ enum style {
 };
 
 static const struct option OPTIONS[] = {
-    {"power", OPTION_FLAG, NULL, .help = "add statistics of energy and power",
-     .about = ABOUT_STUDY},
+    {"power", OPTION_FLAG, NULL, .help = "add statistics of energy and power", .about = ABOUT_STUDY,
+     .refused_without = RUN_NO_ACCELERATOR},
     {"power:frequency", OPTION_REAL, "1",
      .help = "the GHz that turn cycles into seconds; with -dram, -clock:ghz unless it is given",
      .tentative = true, .min = 0.001, .max = 100, .needs = {REQUIRES_OPTION("power")}},

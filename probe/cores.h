@@ -28,7 +28,7 @@ static inline unsigned watched_cores(const struct sim *sim)
 
 static inline struct machine *machine_of_core(const struct sim *sim, unsigned core)
 {
-    return sim->chip ? sim->chip->machine[core] : sim->machine;
+    return sim->chip ? smp_machine(sim, core) : sim->machine;
 }
 
 static inline unsigned program_of_core(const struct sim *sim, unsigned core)

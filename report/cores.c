@@ -28,6 +28,21 @@ void mix_print(FILE *stream, const json_t *results)
                 with_bounds(estimate_in(results, "harmonic_speedup"), "%.4f").text);
 }
 
+void accelerator_print(FILE *stream, const json_t *results)
+{
+    double cores = statistic_in(results, "xpu.cores"),
+           kernels = statistic_in(results, "xpu.kernels");
+    double percent = statistic_in(results, "sim_cycle") / 100;
+    if (cores > 0 && kernels >= 0 && percent > 0)
+        fprintf(stream,
+                "sim: %.0f kernel%s on the accelerator's %.0f core%s: %.0f%% of the time running, "
+                "%.0f%% launching, %.0f%% copying\n",
+                kernels, plural((uint64_t)kernels), cores, plural((uint64_t)cores),
+                statistic_in(results, "xpu.busy_cycles") / percent,
+                statistic_in(results, "xpu.launch_cycles") / percent,
+                statistic_in(results, "xpu.transfer_cycles") / percent);
+}
+
 void cores_print(FILE *stream, const json_t *results)
 {
     if (!is_threaded(results) || !(statistic_in(results, "sim_cycle") > 0))
@@ -53,6 +68,7 @@ void cores_print(FILE *stream, const json_t *results)
                 fate_in(program) == FATE_NEVER_EXITED ? " (it never exited)" : "");
     }
     mix_print(stream, results);
+    accelerator_print(stream, results);
 }
 
 static void chart_cores(struct page *page, const json_t *results, size_t cores)

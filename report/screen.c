@@ -262,7 +262,8 @@ static void print_design(struct terminal_summary *screen, const struct options *
     struct options *options = options_copy(given);
     if (cores > 0)
         chip_complete_options(options);
-    print_machine(screen->row, options, cores);
+    double of_accelerator = fmax(statistic_in(run, "xpu.cores"), 0);
+    print_machine(screen->row, options, cores - (unsigned)of_accelerator);
     end_row(screen, "Machine");
     print_caches(screen->row, options, cores > 0);
     end_row(screen, "Caches");
@@ -277,6 +278,8 @@ static void print_design(struct terminal_summary *screen, const struct options *
     end_row(screen, "CPI");
     mix_print(screen->row, run);
     end_row(screen, "Mix");
+    accelerator_print(screen->row, run);
+    end_row(screen, "Offload");
     text_vectors(screen->row, run);
     end_row(screen, "Vectors");
     print_misses(screen->row, options, run);

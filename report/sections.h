@@ -55,6 +55,8 @@ void tidy_write(FILE *stream, const json_t *results);
 void cores_print(FILE *stream, const json_t *results);
 /* One line of that: a mix's weighted and harmonic speed-up. */
 void mix_print(FILE *stream, const json_t *results);
+/* Another: what an accelerator did. */
+void accelerator_print(FILE *stream, const json_t *results);
 void cores_write(struct page *page, const json_t *results);
 
 /* report/processes.c: the processes of a guest that had several, those that ran most first. */

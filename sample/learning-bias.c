@@ -44,8 +44,8 @@ static const struct cache *search_designs(const struct estimator *e, const struc
 {
     if (sim->chip) {
         struct counters_in_sample sample = {e, e->stats, 0};
-        return find_heavy_learner(sample, sim->machine->hierarchy, sim->cores)
-                   ?: find_heavy_learner(sample, sim->chip->directory->hierarchy, sim->cores);
+        return find_heavy_learner(sample, sim->machine->hierarchy, sim->chip->cores)
+                   ?: find_heavy_learner(sample, sim->chip->directory->hierarchy, sim->chip->cores);
     }
     const struct cache *found = NULL;
     for (size_t i = 0; !found && sim->machines && i < sim->machines->count; i++) {

@@ -6,6 +6,9 @@ static void none_run(struct sampler *sampler)
     estimator_add_exact(sampler->estimator, sim_measure(sampler->sim, TO_THE_END));
 }
 
-static const struct policy none = {
-    .name = "none", .cores = ANY_CORES, .one_pass = true, .run = none_run};
+static const struct policy none = {.name = "none",
+                                   .cores = ANY_CORES,
+                                   .one_pass = true,
+                                   .takes_accelerator = true,
+                                   .run = none_run};
 PLUGIN(policy, none);

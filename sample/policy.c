@@ -4,6 +4,7 @@
 
 #include "options/needs.h"
 #include "sample/warmup.h"
+#include "sim/smp/smp.h"
 #include "util/alloc.h"
 
 static char *needs_free_period(const struct options *options, const struct need *need)
@@ -33,7 +34,7 @@ static const struct option OPTIONS[] = {
      .max = 100, .tentative = true,
      .needs = {NEEDS_OTHER_VALUE(
                    "sample",
-                   "none statistical simpoint simpoint-online trs looppoint viper pacsim"),
+                   "none statistical simpoint simpoint-online trs looppoint viper pacsim xpu"),
                {.unmet = needs_free_period}},
      .about = ABOUT_STUDY},
     {"sample:seed", OPTION_COUNT, NULL,
@@ -57,13 +58,30 @@ static bool suits(const struct policy *policy, bool on_chip)
     return policy->cores != (on_chip ? ONE_CORE : CHIP_ONLY);
 }
 
+/* Or null. */
+static const struct policy *policy_named(const char *name)
+{
+    FOR_EACH_PLUGIN (policy, policy)
+        if (strcasecmp((*policy)->name, name) == 0)
+            return *policy;
+    return NULL;
+}
+
 /* The policy that -sample names, or null. */
 static const struct policy *find_policy(const struct options *options)
 {
-    FOR_EACH_PLUGIN (policy, policy)
-        if (strcasecmp((*policy)->name, option_text(options, "sample")) == 0)
-            return *policy;
-    return NULL;
+    return policy_named(option_text(options, "sample"));
+}
+
+/* The default is for machines without one, as the first design of a study may be. */
+static const struct policy *policy_for_accelerator(const struct options *options)
+{
+    const struct policy *chosen = find_policy(options);
+    if (chosen->takes_accelerator)
+        return chosen;
+    if (option_changed(options, "sample") || strcmp(chosen->name, "auto") != 0)
+        fatal("-sample %s cannot follow an accelerator; use xpu or none", chosen->name);
+    return policy_named("xpu");
 }
 
 static unsigned policy_rules_out(const struct options *options)
@@ -90,6 +108,8 @@ const struct policy *policy_chosen(const struct options *options, bool on_chip)
             xappend(&suitable, ", ", "%s", (*policy)->name);
     }
     const struct policy *chosen = find_policy(options);
+    if (chosen && has_accelerator(options))
+        return policy_for_accelerator(options);
     if (chosen && suits(chosen, on_chip))
         return chosen;
     option_choice(options, "sample", names);

@@ -22,6 +22,7 @@ struct sampler {
     char *method;                /* through sampler_describe() */
     char *policy_lines;          /* whole lines to print before that; the sampler frees them */
     size_t units_trusted;        /* an interval from fewer gets a warning */
+    bool estimates_sleep; /* it sets `slept`, below, which is otherwise that of its last pass */
 
     double began_at;                 /* the host's time when it began to run */
     bool measured_all;               /* sampler_measure_all() has replaced the sample */
@@ -45,7 +46,8 @@ struct policy {
     unsigned rules_out; /* features of a run (options/options.h), beyond full detail */
     bool one_pass;      /* it never calls sim_restart(), so no journal is needed */
     bool of_saved_run;  /* it starts the simulation itself if need be, and gives the idle time */
-    bool of_regions;    /* it reads the -regions: options */
+    bool takes_accelerator; /* it can follow a run that has one */
+    bool of_regions;        /* it reads the -regions: options */
 
     void *state; /* optional: what sampler->state is at first */
 

@@ -265,7 +265,8 @@ static void warn_of_other_ending(const struct sampler *sampler)
 
 static void note_idle_time(struct sampler *sampler)
 {
-    sampler->slept = sampler->sim->elapsed.slept;
+    if (!sampler->estimates_sleep)
+        sampler->slept = sampler->sim->elapsed.slept;
     sampler->stalled = sampler->sim->stalled;
 }
 

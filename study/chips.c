@@ -22,6 +22,8 @@ void chips_check(const struct options *options)
     smp_check_commands(options);
     free(clock_schedule_read(options).change);
     chip_destroy(chip_create(options, 1));
+    accelerator_check(options);
+    policy_chosen(options, true);
 }
 
 /* Task number N runs design number N + 1. */

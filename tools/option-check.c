@@ -23,6 +23,7 @@ static const struct feature_wording {
      "leave it out, or use -sample auto"},
     {RUN_ONE_CORE, "simulates a chip, and not a single core", NULL},
     {RUN_ONE_PROGRAM, "runs more than one program", NULL},
+    {RUN_NO_ACCELERATOR, "adds an accelerator", NULL},
     {RUN_ONE_DESIGN, "makes more than one run of one machine", NULL},
     {RUN_FULL_DETAIL, "does not follow every instruction",
      "use -sample none, with -fastfwd and -max:inst or -roi to keep the run short"},

@@ -14,12 +14,18 @@ enum {
 
 #define NEEDS_DRAM .needs = {NEEDS_OTHER_VALUE("dram", "none")}
 
+static char *needs_use_of_clock(const struct options *options, const struct need *need)
+{
+    return option_ruling_out(options, RUN_NO_ACCELERATOR) ? NULL : needs_none_of(options, need);
+}
+
 static const struct option dram_options[] = {
     {"dram", OPTION_TEXT, "none", "the memory chips, such as ddr4-3200; none for a fixed time",
      .choices = "none " DRAM_DEVICE_NAMES,
      .needs = {NEEDS_EITHER("cache:il1", "cache:dl1", "every access then takes one cycle")}},
-    {"clock:ghz", OPTION_REAL, "3", "the core's clock, which turns the DRAM's times into cycles",
-     .min = 0.01, .max = 20, NEEDS_DRAM},
+    {"clock:ghz", OPTION_REAL, "3",
+     "the core's clock, which turns the times of DRAM and of an accelerator into cycles",
+     .min = 0.01, .max = 20, .needs = {{needs_use_of_clock, .option = "dram", .values = "none"}}},
     {"dram:lat", OPTION_REAL, "20", "nanoseconds that the controller and the wires add to a read",
      .max = 2000, NEEDS_DRAM},
     {"dram:channels", OPTION_COUNT, "1", "channels, each with a controller of its own", .min = 1,

@@ -245,3 +245,9 @@ const char *space_function(const struct address_space *space, addr_t address)
                ? symbols_function(space->process->symbols, address + space->memory->code_base)
                : NULL;
 }
+
+bool space_can_gain_code(const struct address_space *space)
+{
+    addr_t address;
+    return space->image.interpreter_end || space_symbol(space, "execve", &address);
+}

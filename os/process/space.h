@@ -87,6 +87,8 @@ void spaces_invalidate_code(struct process *process);
 addr_t space_virtual(const struct address_space *space, addr_t physical);
 /* The virtual address of its program's first function or variable with this name. */
 bool space_symbol(const struct address_space *space, const char *name, addr_t *address);
+/* Whether it may load a library, or run another program. */
+bool space_can_gain_code(const struct address_space *space);
 /* The function that holds a virtual address, or null. */
 const char *space_function(const struct address_space *space, addr_t address);
 

@@ -103,26 +103,10 @@ static bool contains(const struct addresses *set, addr_t address)
     return false;
 }
 
-/* A compiler names its copies of a function NAME.constprop.0 and the like, and C++ makes a plain
- * function _Z4NAME or _ZL4NAME and then its types. NAME.cold is jumped to, never called. */
-static bool is_named(const char *symbol, const char *name)
-{
-    size_t length = strlen(name);
-    if (strstr(symbol, ".cold"))
-        return false;
-    if (strncmp(symbol, name, length) == 0 && (!symbol[length] || symbol[length] == '.'))
-        return true;
-    if (strncmp(symbol, "_Z", 2) != 0)
-        return false;
-    char *rest;
-    return strtoul(symbol + 2 + (symbol[2] == 'L'), &rest, 10) == length &&
-           strncmp(rest, name, length) == 0;
-}
-
 static void consider_symbol(void *self, const struct symbol *symbol)
 {
     struct roi *roi = self;
-    if (!symbol->is_data && is_named(symbol->name, roi->function))
+    if (!symbol->is_data && symbol_names_function(symbol->name, roi->function))
         *APPEND(roi->entries.at, roi->entries.count) = symbol->start;
 }
 
@@ -340,13 +324,6 @@ void roi_take_state(struct roi *roi, const struct roi *from_start)
 
 /* Every kind of region */
 
-/* By loading a library, or by running another program. */
-static bool can_gain_code(const struct address_space *space)
-{
-    addr_t address;
-    return space->image.interpreter_end || space_symbol(space, "execve", &address);
-}
-
 struct roi *roi_create(struct process *process)
 {
     const struct options *options = process->options;
@@ -363,7 +340,7 @@ struct roi *roi_create(struct process *process)
     roi->warms_all_gaps = option_flag(options, "roi:warm");
     roi->looks_ahead = !function && periods_in_code(process->memory);
     if (function && !is_entry(roi, process->hart->pc) && roi->entries.count == 0 &&
-        !can_gain_code(process->space))
+        !space_can_gain_code(process->space))
         fatal("-roi:function %s: the program has no such function; check the name, do not strip "
               "the program, and mark the function __attribute__((noinline))",
               function);

@@ -61,12 +61,18 @@ static const char *vector_in(const struct bb_reader *r, const char *line)
 
 void bb_read(const char *path, struct bbv_sink sink, bool keeps_empty)
 {
+    bb_read_with(path, sink, keeps_empty, NULL);
+}
+
+void bb_read_with(const char *path, struct bbv_sink sink, bool keeps_empty,
+                  const char *(*see_line)(void *self, const char *line))
+{
     AUTO_FREE char *text = file_read_text(path, WHAT, BB_BYTES_MAX);
     struct bb_reader r = {.path = path};
     size_t vectors = 0, empty_line = 0;
     for (char *rest = text, *line; (line = strsep(&rest, "\n"));) {
         r.line++;
-        const char *pairs = vector_in(&r, line);
+        const char *pairs = vector_in(&r, see_line ? see_line(sink.self, line) : line);
         if (!pairs)
             continue;
         read_pairs(&r, pairs);

@@ -19,6 +19,9 @@ struct bbv_sink {
  * gzipped. Other lines are passed over. One that is damaged or holds no vector is fatal. With
  * `keeps_empty`, a T by itself is an empty vector: this thread or device was idle in the slice. */
 void bb_read(const char *path, struct bbv_sink sink, bool keeps_empty);
+/* The same, but the sink is first shown each line, and gives the part of it that is to be read. */
+void bb_read_with(const char *path, struct bbv_sink sink, bool keeps_empty,
+                  const char *(*see_line)(void *self, const char *line));
 
 /* A name that ends in .gz is gzipped. */
 struct output *bb_open(const char *path);

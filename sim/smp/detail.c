@@ -1,15 +1,71 @@
-/* The detail level: the chip runs the cores in lockstep, and its timing orders the threads. */
+/* The detail level: the chip runs the cores in lockstep, and its timing orders the threads.
+ *
+ * A host and an accelerator share no cache, so they need no lockstep with each other. The chip that
+ * is behind takes the next step. */
+#include <math.h>
 
 #include "sim/smp/internal.h"
 
 enum {
-    STEP_CYCLES = 1000, /* between updates of the estimated CPIs, and checks for a stall */
+    STEP_CYCLES = 1000,       /* between updates of the estimated CPIs, and checks for a stall */
+    SHARED_STEP_CYCLES = 250, /* while both chips run; neither gets further ahead */
     STEP_MIN = 32, /* instructions, however little work is left, since they may all be spinning */
 };
 
+/* The chip's own cycles until it reaches that time. */
+static cycle_t cycles_until(const struct chip_side *side, cycle_t time)
+{
+    if (time <= side_time(side))
+        return 0;
+    if (side->clock == 1)
+        return time - side_time(side);
+    double own = ceil((double)(time - side->lag) * side->clock);
+    own += own / side->clock < (double)(time - side->lag);
+    return (cycle_t)own - chip_now(side->chip);
+}
+
+void smp_interrupt_detail(struct smp *smp)
+{
+    if (smp->sim.level == LEVEL_DETAIL)
+        FOR_EACH_SIDE (smp, side)
+            chip_interrupt(side->chip);
+}
+
+void detail_wake(const struct cpu_context *context)
+{
+    struct smp *smp = context->program->smp;
+    if (smp->sides > 1 && chip_asleep(context->side->chip))
+        smp_interrupt_detail(smp);
+    chip_wake(context->side->chip, core_on_chip(context),
+              cycles_until(context->side, context->time));
+}
+
+/* Null if all are asleep. */
+static struct chip_side *side_behind(struct smp *smp)
+{
+    struct chip_side *behind = NULL;
+    FOR_EACH_SIDE (smp, side)
+        if (!chip_asleep(side->chip) && (!behind || side_time(side) < side_time(behind)))
+            behind = side;
+    return behind;
+}
+
+/* The time is that of the chip behind, or of the last to fall asleep. One that sleeps keeps up. */
+static void update_time(struct smp *smp)
+{
+    const struct chip_side *behind = side_behind(smp);
+    FOR_EACH_SIDE (smp, side)
+        if (!behind || side == behind)
+            smp->now = max_u64(smp->now, side_time(side));
+    FOR_EACH_SIDE (smp, side)
+        if (chip_asleep(side->chip) && side_time(side) < smp->now)
+            chip_idle(side->chip, cycles_until(side, smp->now));
+}
+
 void detail_enter(struct smp *smp)
 {
-    smp->chip_lag = smp->now - chip_now(smp->sim.chip);
+    FOR_EACH_SIDE (smp, side)
+        side->lag = smp->now - side_cycles(side);
     smp->running = NULL;
     smp->turn_left = 0;
     FOR_EACH_PROGRAM (smp, program)
@@ -22,13 +78,13 @@ void detail_enter(struct smp *smp)
         if (!(smp->awake & cpu_bit(context->core)))
             continue;
         cpu_thread(context)->hart.reservation = NO_RESERVATION;
-        chip_wake(smp->sim.chip, context->core, context->time - smp->now);
+        detail_wake(context);
     }
 }
 
 static void settle(struct smp *smp)
 {
-    smp->now = chip_now(smp->sim.chip) + smp->chip_lag;
+    update_time(smp);
     smp->insns = smp->work = 0;
     for (unsigned core = 0; core < smp->sim.cores; core++) {
         cpu_source_settle(smp->context[core].source);
@@ -39,7 +95,8 @@ static void settle(struct smp *smp)
 
 void detail_leave(struct smp *smp)
 {
-    chip_drain_and_settle(smp->sim.chip);
+    FOR_EACH_SIDE (smp, side)
+        chip_drain_and_settle(side->chip);
     settle(smp);
     if (smp->timing)
         timing_model_settle(smp->timing);
@@ -76,7 +133,8 @@ void detail_run(struct smp *smp, struct amount limit)
         programs_tick(smp);
         return;
     }
-    if (chip_asleep(smp->sim.chip)) {
+    const struct chip_side *side = side_behind(smp);
+    if (!side) {
         programs_sleep(smp);
         return;
     }
@@ -85,7 +143,11 @@ void detail_run(struct smp *smp, struct amount limit)
     cycle_t cycles = min_u64(limit.cycles, smp->deadline - smp->now);
     uint64_t count = min_u64(limit.insns, max_u64(limit.work, STEP_MIN));
     uint64_t work = smp->work;
-    chip_run(smp->sim.chip, chip_now(smp->sim.chip) + min_u64(cycles, STEP_CYCLES), count);
+    bool both_run = smp->sides > 1 && !chip_asleep(smp->side[SIDE_HOST].chip) &&
+                    !chip_asleep(smp->side[SIDE_ACCELERATOR].chip);
+    cycles = min_u64(cycles, both_run ? SHARED_STEP_CYCLES : STEP_CYCLES);
+    chip_run(side->chip, chip_now(side->chip) + cycles_until(side, side_time(side) + cycles),
+             count);
     settle(smp);
     update_estimates(smp, before);
     if (smp->work == work)

@@ -29,10 +29,33 @@ struct program {
     struct window window; /* in a mix */
 };
 
+enum {
+    SIDE_HOST,
+    SIDE_ACCELERATOR,
+    SIDES
+};
+
+/* A chip, and how its own cycles relate to the simulation's time. */
+struct chip_side {
+    struct chip *chip;
+    unsigned first_core;
+    double clock; /* its cycles in one of the host's */
+    cycle_t lag;  /* in detail, how far the time is ahead of side_cycles() */
+};
+
+/* See accelerator/accelerator.h. */
+struct accelerator {
+    uint64_t *insns[SIDES], all_insns; /* each chip's counter, and their sum */
+    uint64_t busy_cycles;
+    struct callback observer; /* from smp_observe_kernels() */
+    uint64_t events_seen;
+};
+
 /* A core, as one of a program's CPUs. */
 struct cpu_context {
     struct program *program;
     unsigned core, cpu;
+    struct chip_side *side;
     struct source *source;
     unsigned space_index; /* of the address space that it last ran, which may have gone, */
     uint64_t space_serial;
@@ -47,6 +70,9 @@ struct smp {
     struct sim sim;
     struct program program[CORES_MAX];
     struct cpu_context context[CORES_MAX];
+    struct chip_side side[SIDES];
+    unsigned sides;
+    struct accelerator accelerator; /* if there are two */
     bool is_rerun;
     struct mix_state mix;
 
@@ -63,7 +89,6 @@ struct smp {
 
     /* From the programs' start. */
     cycle_t now, slept;
-    cycle_t chip_lag; /* in detail, how far `now` is ahead of the chip's own count */
     cycle_t deadline; /* the first of the programs' */
     uint64_t insns, work;
 
@@ -97,6 +122,28 @@ static inline const struct smp *const_smp_of(const struct sim *sim)
 static inline cycle_t smp_cycles(const struct smp *smp)
 {
     return smp->now - smp->slept;
+}
+
+#define FOR_EACH_SIDE(smp, each)                                                                   \
+    for (struct chip_side * (each) = (smp)->side; (each) < (smp)->side + (smp)->sides; (each)++)
+
+/* The host's cycles that the chip has run in detail. */
+static inline cycle_t side_cycles(const struct chip_side *side)
+{
+    cycle_t own = chip_now(side->chip);
+    return likely(side->clock == 1) ? own : (cycle_t)((double)own / side->clock);
+}
+
+/* In detail, the time that it has reached. */
+static inline cycle_t side_time(const struct chip_side *side)
+{
+    return side_cycles(side) + side->lag;
+}
+
+/* The core's number on its own chip. */
+static inline unsigned core_on_chip(const struct cpu_context *context)
+{
+    return context->core - context->side->first_core;
 }
 
 #define FOR_EACH_PROGRAM(smp, each)                                                                \
@@ -220,6 +267,10 @@ void turns_run(struct smp *smp, struct amount limit, struct amount to_level_chan
 void detail_run(struct smp *smp, struct amount limit);
 void detail_enter(struct smp *smp);
 void detail_leave(struct smp *smp);
+/* In detail: has the core ask its source again at context->time. */
+void detail_wake(const struct cpu_context *context);
+/* Makes a step in detail end as soon as the running core has finished its cycle. */
+void smp_interrupt_detail(struct smp *smp);
 
 /* parking.c */
 

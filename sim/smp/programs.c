@@ -91,8 +91,11 @@ static void create_program(struct smp *smp, unsigned number, const struct smp *f
     launch->cpus = program->cores;
     for (unsigned cpu = 0; cpu < program->cores; cpu++) {
         unsigned core = program->first_core + cpu;
-        smp->context[core] = (struct cpu_context){.program = program, .core = core, .cpu = cpu};
-        chip_set_space(smp->sim.chip, core, number);
+        struct chip_side *side =
+            &smp->side[core < smp->sim.chip->cores ? SIDE_HOST : SIDE_ACCELERATOR];
+        smp->context[core] =
+            (struct cpu_context){.program = program, .core = core, .cpu = cpu, .side = side};
+        chip_set_space(side->chip, core - side->first_core, number);
     }
 }
 
@@ -137,8 +140,8 @@ static void attach(struct program *program, struct process *process, cycle_t now
         context->time = now;
         context->waking = false;
         context->source = cpu_source_create(smp, context);
-        chip_attach(smp->sim.chip, core, context->source);
-        hierarchy_attach(smp->sim.chip->machine[core]->hierarchy, &process->pool.page_table);
+        chip_attach(context->side->chip, core_on_chip(context), context->source);
+        hierarchy_attach(smp_machine(&smp->sim, core)->hierarchy, &process->pool.page_table);
     }
 }
 
@@ -230,10 +233,12 @@ void programs_enforce_limit(struct smp *smp)
 
 static void wake_core(struct smp *smp, struct cpu_context *context, cycle_t now)
 {
-    context->time = max_u64(context->time, now + smp->sim.chip->wake_latency);
+    const struct chip_side *side = context->side;
+    context->time =
+        max_u64(context->time, now + cycles_for(side->chip->wake_latency, 1 / side->clock));
     context->waking = true;
     if (smp->sim.level == LEVEL_DETAIL)
-        chip_wake(smp->sim.chip, context->core, context->time - now);
+        detail_wake(context);
 }
 
 static void find_deadline(struct smp *smp)
@@ -243,8 +248,8 @@ static void find_deadline(struct smp *smp)
     FOR_EACH_PROGRAM (smp, program)
         if (program_is_active(program))
             smp->deadline = min_u64(smp->deadline, program->process->cpus->deadline);
-    if (smp->deadline < before && smp->sim.level == LEVEL_DETAIL)
-        chip_interrupt(smp->sim.chip);
+    if (smp->deadline < before)
+        smp_interrupt_detail(smp);
 }
 
 void program_after_kernel(struct program *program, cycle_t now)
@@ -290,7 +295,8 @@ void programs_sleep(struct smp *smp)
     cycle_t skipped = smp->deadline - min_u64(smp->deadline, smp->now);
     smp->now += skipped;
     smp->slept += skipped;
-    smp->chip_lag += skipped;
+    FOR_EACH_SIDE (smp, side)
+        side->lag += skipped;
     smp->worked_until += skipped;
     programs_tick(smp);
 }

@@ -4,7 +4,7 @@
 #include "mem/vm/mmu.h"
 #include "options/needs.h"
 #include "os/roi/roi.h"
-#include "sim/smp/internal.h"
+#include "sim/smp/accelerator/accelerator.h"
 #include "util/alloc.h"
 
 enum {
@@ -28,10 +28,10 @@ static const struct option OPTIONS[] = {
      .help = "'[WINDOW] PROGRAM ARGUMENTS': run this too, on a core of its own, with any -fastfwd, "
              "-warmup or -max:inst of its own; may be repeated",
      .repeats = true, .about = ABOUT_PROGRAM, .file = FILE_COMMAND,
-     .rules_out = RUN_ONE_CORE | RUN_ONE_PROGRAM},
+     .refused_without = RUN_NO_ACCELERATOR, .rules_out = RUN_ONE_CORE | RUN_ONE_PROGRAM},
     {"clock:schedule", OPTION_TEXT, NULL,
      .help = "WORK=RATIO,...: after so much work, clock the cores at this multiple of nominal",
-     .refused_without = RUN_PIPELINE, .rules_out = RUN_ONE_CORE},
+     .refused_without = RUN_PIPELINE | RUN_NO_ACCELERATOR, .rules_out = RUN_ONE_CORE},
     {"turn:fast", OPTION_COUNT, "8000",
      .help = "mean instructions that a core runs at a time while fast-forwarding", .min = 100,
      .max = 1e9, .needs = {REQUIRES_CHIP, {needs_level, .values = "fastfwd roi roi:function"}},
@@ -46,6 +46,7 @@ void smp_declare_options(struct options *options)
 {
     options_declare(options, "Several cores", OPTIONS, ABOUT_MACHINE);
     chip_declare_options(options);
+    accelerator_declare_options(options);
 }
 
 /* State */
@@ -63,6 +64,8 @@ void smp_derive_counters(struct sim *sim)
         core->spun = core->insns - core->work;
     if (sim_is_mix(sim))
         windows_settle(smp);
+    if (smp->sides > 1)
+        accelerator_count_insns(smp);
 }
 
 /* Block counters and traces */
@@ -116,7 +119,7 @@ static void set_level(struct sim *sim, enum level level)
 static void run_step(struct smp *smp, struct amount limit, struct amount to_level_change)
 {
     struct sim *sim = &smp->sim;
-    uint64_t insns = smp->insns;
+    uint64_t insns = smp->insns, awake = smp->awake;
     cycle_t cycles = smp_cycles(smp);
     limit.insns = min_u64(limit.insns, programs_insns_to_limit(smp));
     if (sim_is_mix(sim))
@@ -129,6 +132,8 @@ static void run_step(struct smp *smp, struct amount limit, struct amount to_leve
     } else {
         detail_run(smp, limit);
     }
+    if (smp->sides > 1)
+        accelerator_follow(smp, smp_cycles(smp) - cycles, awake);
     programs_enforce_limit(smp);
     if (smp->insns >= smp->next_trial)
         parking_try_a_thread(smp);
@@ -209,9 +214,13 @@ static void forget_pass(struct sim *sim)
 
 static void rewind_programs(struct sim *sim)
 {
-    chip_reset(sim->chip);
+    struct smp *smp = smp_of(sim);
+    FOR_EACH_SIDE (smp, side)
+        chip_reset(side->chip);
+    smp->accelerator.observer = (struct callback){0};
+    smp->accelerator.events_seen = 0;
     forget_pass(sim);
-    programs_reload(smp_of(sim), NULL);
+    programs_reload(smp, NULL);
 }
 
 static void resume(struct sim *sim, const struct saved_point *state, uint64_t work,
@@ -242,7 +251,8 @@ static void destroy(struct sim *sim)
 {
     struct smp *smp = smp_of(sim);
     programs_destroy(smp);
-    chip_destroy(sim->chip);
+    FOR_EACH_SIDE (smp, side)
+        chip_destroy(side->chip);
     free(smp->schedule.change);
     free(smp->before_excluded);
 }
@@ -295,10 +305,15 @@ static struct sim *create(const struct options *options, const struct launch *la
 
     sim->chip = chip_create(options, launch->seed);
     sim->launch.tracks_pages |= mmu_needs_page_states(options);
+    smp->side[smp->sides++] = (struct chip_side){.chip = sim->chip, .clock = 1};
+    sim->launch.accelerator_cpus = 0;
+    accelerator_create(smp);
     sim->machine = sim->chip->machine[0];
     sim->stats = sim->chip->stats;
     sim->tables = sim->chip->srams;
     programs_create(smp, first);
+    if (smp->sides > 1)
+        accelerator_register_stats(smp);
     smp_register_stats(smp);
     programs_load(smp, first);
     sim_init_counters(sim);
@@ -354,6 +369,12 @@ bool smp_is_work(struct sim *sim, unsigned core, addr_t last_pc)
 unsigned smp_program(const struct sim *sim, unsigned core)
 {
     return const_smp_of(sim)->context[core].program->number;
+}
+
+struct machine *smp_machine(const struct sim *sim, unsigned core)
+{
+    const struct cpu_context *context = &const_smp_of(sim)->context[core];
+    return context->side->chip->machine[core_on_chip(context)];
 }
 
 void smp_use_timing_model(struct sim *sim, struct timing_model *model)

@@ -55,6 +55,28 @@ bool smp_is_work(struct sim *sim, unsigned core, addr_t last_pc);
 /* The number of the program that has this core. */
 unsigned smp_program(const struct sim *sim, unsigned core);
 
+/* The core's machine, on whichever chip. */
+struct machine *smp_machine(const struct sim *sim, unsigned core);
+
+/* An accelerator (accelerator/accelerator.h). Its cores are the last of sim->cores, and sim->chip
+ * is the host alone. */
+
+bool has_accelerator(const struct options *options);
+/* With no program, refuses what smp_create() would of it. */
+void accelerator_check(const struct options *options);
+
+struct kernel_progress {
+    uint64_t finished;    /* kernels, in the window */
+    addr_t last_finished; /* the entry of the latest */
+    bool is_running;      /* some kernel has been launched, and has not returned */
+    cycle_t costs;        /* of all the launches and copies that have begun */
+};
+
+struct kernel_progress smp_kernels(const struct sim *sim);
+/* Until a restart, calls this after each step in which a kernel was launched or finished. The step
+ * ends right there, so sim_stop() is exact. */
+void smp_observe_kernels(struct sim *sim, struct callback observer);
+
 /* Until a restart or a null one, feeds a timing model (timing-model.h), which times the turns once
  * the policy has fitted it. The model counts the blocks, so the policy cannot. */
 struct timing_model;

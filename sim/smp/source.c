@@ -8,7 +8,7 @@
 #include "core/hart-source.h"
 #include "isa/opcode.h"
 #include "os/roi/roi.h"
-#include "sim/smp/internal.h"
+#include "sim/smp/accelerator/accelerator.h"
 #include "util/alloc.h"
 
 enum {
@@ -51,12 +51,12 @@ static struct cpu_source *cpu_source_of(struct source *source)
 
 static cycle_t time_now(const struct cpu_source *cpu)
 {
-    return chip_now(cpu->smp->sim.chip) + cpu->smp->chip_lag;
+    return side_time(cpu->context->side);
 }
 
 static void set_activity(struct cpu_source *cpu, cycle_t *activity)
 {
-    cycle_t now = chip_now(cpu->smp->sim.chip);
+    cycle_t now = side_cycles(cpu->context->side);
     if (cpu->activity)
         *cpu->activity += now - cpu->since;
     cpu->activity = activity;
@@ -67,7 +67,7 @@ static void set_activity(struct cpu_source *cpu, cycle_t *activity)
 /* Brings the accounts of the thread's process up to date. */
 static void charge(struct cpu_source *cpu, bool goes_on)
 {
-    cycle_t now = chip_now(cpu->smp->sim.chip);
+    cycle_t now = side_cycles(cpu->context->side);
     if (cpu->is_charging)
         accounting_add(cpu->process, cpu->context->record, cpu->core->insns - cpu->charged_insns,
                        true, now - cpu->charged_until);
@@ -118,17 +118,20 @@ static struct cached_block classify_block(struct cpu_source *cpu, const struct b
     return (struct cached_block){block, counter ? counter : &cpu->uncounted, kind_is_work(kind)};
 }
 
-static void meet_marker(struct cpu_source *cpu)
+static void meet_marker(struct cpu_source *cpu, const struct block *block)
 {
-    cpus_enter(cpu->process, cpu->context->cpu, time_now(cpu));
     struct roi *roi = cpu->process->roi;
+    if (!roi || !roi_watches(roi, block->pc + cpu->base.code_base, block->insn->word))
+        return;
+    cpus_enter(cpu->process, cpu->context->cpu, time_now(cpu));
     uint64_t region = roi_number(roi);
     roi_at_marker(roi);
     if (!roi_is_open(roi) || roi_number(roi) != region)
-        chip_interrupt(cpu->smp->sim.chip);
+        smp_interrupt_detail(cpu->smp);
 }
 
-/* False if another core has unmapped the code since it was fetched. */
+/* False if another core has unmapped the code since it was fetched, or if the thread must first
+ * launch a kernel or the like. */
 static bool open_block(struct cpu_source *cpu, addr_t pc)
 {
     struct cached_block *cached = &cpu->cached[pc / 2 % CACHED_BLOCKS];
@@ -138,6 +141,9 @@ static bool open_block(struct cpu_source *cpu, addr_t pc)
             return false;
         *cached = classify_block(cpu, block);
     }
+    if (unlikely(cached->block->watched) && cpu->process->offload &&
+        accelerator_intercepts(cpu->context, time_now(cpu)))
+        return false;
     cpu->open = *cached;
     cpu->left = cached->block->count;
     cycle_t *activity = cached->is_work ? &cpu->core->working : &cpu->core->spinning;
@@ -147,7 +153,7 @@ static bool open_block(struct cpu_source *cpu, addr_t pc)
             timing_model_note_wait(cpu->smp->timing, cpu->context->core);
     }
     if (unlikely(cached->block->watched))
-        meet_marker(cpu);
+        meet_marker(cpu, cached->block);
     return true;
 }
 
@@ -272,7 +278,7 @@ static addr_t resume(struct source *source)
     cpu->hart = NULL;
     bool awake = cpu->smp->awake & cpu_bit(context->core);
     if (awake && context->waking && context->time > time_now(cpu)) {
-        chip_wake(cpu->smp->sim.chip, context->core, context->time - time_now(cpu));
+        detail_wake(context);
     } else if (awake) {
         context->waking = false;
         cpu->hart = &cpu_thread(context)->hart;

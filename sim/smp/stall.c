@@ -51,7 +51,8 @@ struct measurement smp_measure_sleep(struct sim *sim, cycle_t cycles)
 {
     sim_leave_detail(sim);
     stats_snapshot(sim->stats, sim->before);
-    chip_idle(sim->chip, cycles);
+    FOR_EACH_SIDE (smp_of(sim), side)
+        chip_idle(side->chip, cycles_for(cycles, side->clock));
     sim_read_growth(sim, sim->grown);
     return (struct measurement){.counters = sim->grown};
 }

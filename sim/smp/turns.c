@@ -1,7 +1,7 @@
 /* Fast-forwarding and warming. The cores take turns on the functional engine, each for a quantum of
  * some thousands of instructions. The core whose time is furthest behind goes next. */
 #include "os/clock.h"
-#include "sim/smp/internal.h"
+#include "sim/smp/accelerator/accelerator.h"
 
 enum {
     /* In instructions. The shortest is still ample for a load-reserved and its store. */
@@ -111,7 +111,8 @@ static void begin_turn(struct smp *smp, struct amount limit, struct amount to_le
 
 static struct trace_sink warmer_of(struct sim *sim)
 {
-    return sim->level == LEVEL_WARM ? chip_warmer(sim->chip, sim->traced_core)
+    const struct cpu_context *context = &smp_of(sim)->context[sim->traced_core];
+    return sim->level == LEVEL_WARM ? chip_warmer(context->side->chip, core_on_chip(context))
                                     : (struct trace_sink){0};
 }
 
@@ -223,7 +224,8 @@ static void run_turn(struct smp *smp, struct amount limit)
     struct cpu_context *context = smp->running;
     struct program *program = context->program;
     cpu_note_thread(context);
-    if (cpu_has_interrupt(context)) {
+    if (cpu_has_interrupt(context) ||
+        (program->process->offload && accelerator_intercepts(context, context->time))) {
         enter_kernel(smp, TRAP_NONE);
         return;
     }

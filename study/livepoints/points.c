@@ -49,11 +49,11 @@ static char *needs_kind(const struct options *options, const struct need *need)
 
 static const struct option OPTIONS[] = {
     FILE_OPTION(FILE_WRITTEN, "points:write", "save a library of live points for this program",
-                .refused_without = RUN_PROGRAM | RUN_POLICY | RUN_ONE_PROGRAM,
+                .refused_without = RUN_PROGRAM | RUN_POLICY | RUN_ONE_PROGRAM | RUN_NO_ACCELERATOR,
                 .rules_out = RUN_POLICY | RUN_CONTINUOUS),
     FILE_OPTION(FILE_READ, "points:read", "simulate from such a library, without the program",
-                .refused_without = RUN_ONE_PROGRAM, .rules_out = RUN_POLICY | RUN_CONTINUOUS,
-                .value_rules_out = reading_rules_out),
+                .refused_without = RUN_ONE_PROGRAM | RUN_NO_ACCELERATOR,
+                .rules_out = RUN_POLICY | RUN_CONTINUOUS, .value_rules_out = reading_rules_out),
     FILE_OPTION(FILE_FOLDER, "points:share",
                 "divide the reading with other runs of this command, through this folder",
                 .about = ABOUT_HOST, .needs = {NEEDS_OPTION("points:read")}),

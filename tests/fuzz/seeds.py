@@ -233,6 +233,9 @@ def region_list(simulator, folder):
 @target(runs=500)
 def xpu(simulator, folder):
     yield b"T:1:50\nT:2:49 :1:1\nT\nT:2:5\n" + NEXT_FILE + b"T:0:900\nT:4:7\nT:0:800 :4:1\n"
+    first, second = (b"# Slice ending at kernel: k call: %d\n" % call for call in (1, 2))
+    yield (first + b"T:1:5\n" + second + b"T:2:5\nT:3:1\n" + NEXT_FILE
+           + first + b"tid0: T:1:9\ntid3: T:1:7\nM: k 1\n" + second + b"T:1:4\n")
 
 
 @target(runs=2000)

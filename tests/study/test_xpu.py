@@ -148,3 +148,46 @@ def test_refusals_leave_no_file(tmp_path, cpu, accelerator, words, complaint):
     run = select(tmp_path, cpu, accelerator, "-xpu:write_regions", "out", *words)
     run.assert_fatal(complaint)
     assert {path.suffix for path in tmp_path.iterdir()} <= {".bb"}
+
+
+def profile(calls, vectors, warps=False):
+    """As XPU-Point's own profiler writes it. A vector is null where the thread did not live."""
+    text = "M: SYS_init 1\n" if warps else "I: 0\nP: 0\nC: sum:dummy Command:./a\n# Program Start\n"
+    for (name, number), vector in zip(calls, vectors):
+        if vector is not None:
+            text += f"# Slice ending at kernel: {name} call: {number}\n"
+            text += ("".join(f"tid{warp}: {lines([each])}" for warp, each in vector.items())
+                     if warps else lines([vector])) + f"M: {name} {number}\n"
+    return text + "# Program End\nBlock id: 1 401000:401008 static instructions: 3\n"
+
+
+CALLS = [("_Z3addPf", 1), ("void scale<int>(int, float)", 1), ("_Z3addPf", 2), ("_Z3addPf", 3)]
+
+
+def test_the_profilers_folders_are_aligned_by_kernel_calls(tmp_path):
+    # Both kernels number their blocks from 1, and a second thread lives only in the fourth slice.
+    files = {"cpu/T.0.bb": profile([*CALLS, ("SYS_exit", 1)], [{1: 10}] * 4 + [{2: 5}]),
+             "cpu/T.2.bb": profile(CALLS, [None, None, None, {1: 30}]),
+             "gpu/global.bbv": profile(CALLS, [{1: 900, 2: 0}] * 4)}
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(text)
+    run = sim("-xpu:cpu", "cpu", "-xpu:accelerator", "gpu", "-xpu:k", 4, cwd=tmp_path)
+    assert run.json["xpu"]["labels"] == [0, 1, 0, 2, 3] and run.json["warnings"] == []
+    assert column(run, "cpu_instructions") == [10, 10, 40, 5]
+    assert column(run, "accelerator_instructions") == [900, 900, 900, 0]
+    assert column(run, "ends_at") == ["void scale<int>(int, float) call: 1", "_Z3addPf call: 2",
+                                      "_Z3addPf call: 3", "SYS_exit call: 1"]
+
+
+def test_the_profilers_warps_are_set_end_to_end(tmp_path):
+    even, uneven = {0: {1: 50}, 1: {1: 50}}, {0: {1: 100}}
+    (tmp_path / "cpu").write_text(profile(CALLS, [{1: 10}] * 4))
+    (tmp_path / "warps").write_text(profile(CALLS, [even, even, uneven, even], warps=True))
+    (tmp_path / "other").write_text(profile([("other", 1)], [{1: 10}]))
+    (tmp_path / "plain").write_text(lines([{1: 10}] * 4))
+    run = sim("-xpu:cpu", "cpu", "-xpu:accelerator", "warps", "-xpu:k", 3, cwd=tmp_path)
+    assert run.json["xpu"]["labels"] == [0, 1, 2, 0]
+    assert column(run, "accelerator_instructions") == [100] * 3
+    sim("-xpu:cpu", "cpu", "-xpu:accelerator", "other", cwd=tmp_path).assert_fatal("of one run")
+    sim("-xpu:cpu", "plain", "-xpu:accelerator", "warps", cwd=tmp_path).assert_fatal("each warp")
