@@ -9,10 +9,9 @@
 static const char *architecture(struct build *build)
 {
     const struct dialect *dialect = &build->dialect;
-    for (size_t i = build->flags.count; i-- > 0;)
-        if (starts_with(build->flags.word[i], "-march="))
-            return build->flags.word[i];
-    return build_printf(build, "-march=rv%ug%s%s", dialect->xlen, dialect->uses_vectors ? "v" : "",
+    if (build->architecture)
+        return build->architecture;
+    return build_printf(build, "rv%ug%s%s", dialect->xlen, dialect->uses_vectors ? "v" : "",
                         dialect->uses_bit_manipulation ? "_zba_zbb_zbc_zbs" : "");
 }
 
@@ -53,11 +52,10 @@ struct temporary_file assemble_unit(struct build *build, struct layout *layout,
     struct temporary_file input = temporary_create(build, translate_to_text(&t));
     struct temporary_file object = temporary_create(build, "");
     struct words command = tool_command(build, "as", 0);
-    const char *arch = architecture(build), *output;
-    bool has_doubles = strpbrk(build_copy(build, arch, strcspn(arch, "_")), "gd") != NULL;
-    tool_add(&command, arch,
-             SPRINTF("-mabi=%s%s", strstr(arch, "rv32") ? "ilp32" : "lp64", has_doubles ? "d" : ""),
-             "-mno-relax", "-fno-pic", "--noexecstack", "-o", object.path, input.path, NULL);
+    const char *output;
+    tool_add_architecture(&command, architecture(build));
+    tool_add(&command, "-mno-relax", "-fno-pic", "--noexecstack", "-o", object.path, input.path,
+             NULL);
     if (!tool_run(build, &command, &output))
         explain_assembler(&t, input.path, output);
     pass_on_warnings(&t, input.path, output);

@@ -102,7 +102,8 @@ struct dialect {
 
 struct build {
     const struct source_request *request;
-    struct words flags; /* -build:flags */
+    struct words flags;       /* -build:flags */
+    const char *architecture; /* what follows the last -march= among them, or null */
     struct source_unit **unit;
     size_t units;
     enum convention syntax; /* the tool whose own directives were met in expansion, if any */

@@ -25,7 +25,7 @@ static struct words compiler_command(struct build *build, const char *driver, un
     struct words command = tool_command(build, driver, xlen);
     tool_add(&command, "-O2", "-g", "-pipe", "-fmax-errors=10", NULL);
     if (xlen == 32)
-        tool_add(&command, "-march=rv32imafdc", "-mabi=ilp32d", NULL);
+        tool_add_architecture(&command, build->architecture ?: "rv32imafdc");
     if (has_picolibc(build, xlen))
         tool_add(&command, "--specs=picolibc.specs", "--oslib=semihost", "--crt0=semihost", NULL);
     for (size_t i = 0; i < build->flags.count; i++)
@@ -65,6 +65,11 @@ static const char *next_line(const char *line)
 {
     line += strcspn(line, "\n");
     return line + (*line == '\n');
+}
+
+static bool line_has(const char *line, const char *text)
+{
+    return memmem(line, strcspn(line, "\n"), text, strlen(text));
 }
 
 /* `folders` is the list that -v prints, in which each line starts with a blank. */
@@ -110,7 +115,8 @@ static void check_dependencies(struct build *build, const char *folders, const c
 }
 
 /* Nothing that the preprocessor made or said is used until the files that it opened have been
- * checked. -H lists those even after an error. Gives the rest of its messages. */
+ * checked. -H lists those even after an error. Gives its errors, but for the one that it cannot
+ * remove its nameless output after another. */
 static const char *check_headers(struct build *build, const char *output, const char *rule)
 {
     static const char heading[] = "#include <...> search starts here:\n";
@@ -123,7 +129,7 @@ static const char *check_headers(struct build *build, const char *output, const 
         const char *path = line + strspn(line, ".");
         if (path > line && *path++ == ' ')
             check_header(build, folders, build_copy(build, path, strcspn(path, "\n")));
-        else if (memmem(line, strcspn(line, "\n"), "error: ", strlen("error: ")))
+        else if (line_has(line, "error: ") && !line_has(line, "error: " TEMPORARY_FOLDER))
             to = mempcpy(to, line, (size_t)(next_line(line) - line));
     }
     check_dependencies(build, folders, rule);
@@ -149,8 +155,8 @@ static struct temporary_file run_preprocessor(struct build *build, const char *p
     bool is_assembly = *language == 'a';
     struct words command = compiler_command(build, "gcc", is_assembly ? 0 : xlen);
     const char *folder = build_folder_of(build, path), *output;
-    if (is_assembly && xlen == 32)
-        tool_add(&command, "-march=rv32g", "-mabi=ilp32d", NULL);
+    if (is_assembly && (build->architecture || xlen == 32))
+        tool_add_architecture(&command, build->architecture ?: "rv32g");
     if (is_assembly)
         tool_add(&command, "-fno-pie", "-fno-working-directory", NULL);
     tool_add(&command, "-E", "-v", "-H", "-MD", "-MT", "target", "-MF", rule.path, "-iquote",

@@ -6,17 +6,19 @@
 #include "options/needs.h"
 #include "os/source/build.h"
 #include "os/source/mnemonics.h"
+#include "os/syscall/conventions.h"
 
+#define BITS_OF_RV64 "add.uw slli.uw sh1add.uw sh2add.uw sh3add.uw clzw ctzw cpopw rolw rorw roriw"
 #define RV64_ONLY                                                                                  \
     "ld sd lwu addiw slliw srliw sraiw addw subw sllw srlw sraw mulw divw divuw remw remuw negw "  \
     "sext.w zext.w lr.d sc.d amoadd.d amoswap.d amoand.d amoor.d amoxor.d amomin.d amomax.d "      \
     "amominu.d amomaxu.d fmv.x.d fmv.d.x fcvt.l.s fcvt.lu.s fcvt.l.d fcvt.lu.d fcvt.s.l "          \
-    "fcvt.s.lu fcvt.d.l fcvt.d.lu add.uw slli.uw clzw ctzw cpopw rolw rorw roriw c.ld c.sd "       \
-    "c.ldsp c.sdsp c.addw c.subw c.addiw"
+    "fcvt.s.lu fcvt.d.l fcvt.d.lu c.ld c.sd c.ldsp c.sdsp c.addw c.subw c.addiw " BITS_OF_RV64
 #define BIT_MANIPULATION                                                                           \
     "andn orn xnor clz ctz cpop max maxu min minu rol ror rori orc.b rev8 sh1add sh2add sh3add "   \
-    "add.uw slli.uw clzw ctzw cpopw rolw rorw roriw bclr bclri bext bexti binv binvi bset bseti "  \
-    "clmul clmulh clmulr"
+    "bclr bclri bext bexti binv binvi bset bseti clmul clmulh clmulr " BITS_OF_RV64
+#define WITH_BIT_NUMBER SHIFTS_BY_IMMEDIATE " rori bclri bexti binvi bseti"
+#define VECTOR_CSRS "vl vlenb vtype vstart vxrm vxsat vcsr"
 
 enum {
     REG_S1 = 9,
@@ -56,6 +58,7 @@ enum sign {
     NULL_ADDRESS = 1 << 24,
     TOOL_EXIT = 1 << 25,
     HAS_RETURN = 1 << 26,
+    CALL_OF_RV64 = 1 << 27, /* as Linux has it only there */
 };
 
 struct survey {
@@ -106,15 +109,26 @@ static unsigned signs_of_call(int64_t number)
     return !is_one_of(number, shared) ? CALL_OF_LINUX : number == 214 ? LIKE_RIPES : 0;
 }
 
+/* In RV32 the number of lseek() is that of llseek(), which has five arguments. */
+static bool is_call_of_rv64(const struct survey *s, int64_t number)
+{
+    int64_t whence;
+    if (number == SYSCALL_lseek)
+        return !constant_in(s, REG_A0 + 4, &whence);
+    return signs_of_call(number) & CALL_OF_LINUX && rv32_refuses((uint64_t)number);
+}
+
 static void see_ecall(struct survey *s)
 {
     static const int16_t venus[] = {1,  4,  5,  9,  10, 11, 13,    14, 15,
                                     16, 17, 18, 19, 20, 34, 0x3cc, 0};
     int64_t number;
     s->signs |= HAS_ECALL;
-    if (s->has_set_a7)
+    if (s->has_set_a7 && constant_in(s, REG_A7, &number))
         s->signs |=
-            CALL_IN_A7 | (constant_in(s, REG_A7, &number) ? signs_of_call(number) : LINUX_EXIT);
+            CALL_IN_A7 | signs_of_call(number) | (is_call_of_rv64(s, number) ? CALL_OF_RV64 : 0);
+    else if (s->has_set_a7)
+        s->signs |= CALL_IN_A7 | LINUX_EXIT;
     else if (constant_in(s, REG_A0, &number) && is_one_of(number, venus))
         s->signs |= CALL_OF_VENUS;
     s->has_set_a7 = false;
@@ -208,22 +222,39 @@ static unsigned signs_of_csr(const char *name)
                                                         : 0;
 }
 
+/* An atomic may end in .aq, .rl or .aqrl. */
+static bool is_of_rv64(struct build *build, const char *name)
+{
+    const char *ending = strrchr(name, '.');
+    if (ending && list_has(".aq .rl .aqrl", ending))
+        name = build_copy(build, name, (size_t)(ending - name));
+    return list_has(RV64_ONLY, name);
+}
+
+/* No other mnemonic starts with a v, but a label among the values of a .word may. */
+static bool is_vector_mnemonic(const char *name)
+{
+    return *name == 'v' && (strchr(name, '.') || list_has("vsetvl vsetvli vsetivli", name));
+}
+
 static void see_instruction(struct survey *s, const struct statement *statement)
 {
     const char *name = statement->name;
     struct operand_list list = operands_of(s->build, statement);
     struct dialect *dialect = &s->build->dialect;
     int64_t amount;
-    dialect->uses_vectors |= starts_with(name, "vset");
+    dialect->uses_vectors |= is_vector_mnemonic(name);
     dialect->uses_bit_manipulation |= list_has(BIT_MANIPULATION, name);
-    s->signs |= (list_has(RV64_ONLY, name) ? IS_RV64 : 0) |
+    s->signs |= (is_of_rv64(s->build, name) ? IS_RV64 : 0) |
                 (*name == 'f' && !starts_with(name, "fence") ? USES_FLOAT : 0) |
                 (strcmp(name, "ebreak") == 0 ? HAS_EBREAK : 0);
-    if (list_has(SHIFTS_BY_IMMEDIATE, name) && operand_value(s, list, 2, &amount) && amount >= 32 &&
+    if (list_has(WITH_BIT_NUMBER, name) && operand_value(s, list, 2, &amount) && amount >= 32 &&
         amount < 64)
         s->signs |= IS_RV64;
-    for (size_t i = 0; i < list.count && starts_with(name, "csr"); i++)
+    for (size_t i = 0; i < list.count && starts_with(name, "csr"); i++) {
         s->signs |= signs_of_csr(list.operand[i].token->text);
+        dialect->uses_vectors |= list_has(VECTOR_CSRS, list.operand[i].token->text);
+    }
     s->signs |= strcmp(name, "uret") == 0 ? USES_USER_TRAPS : 0;
     if (list.count >= 2 && list_has(LOADS " " STORES, name))
         see_access(s, list);
@@ -391,6 +422,8 @@ void recognise_dialect(struct build *build, enum convention given, unsigned give
     dialect->may_return = dialect->is_certain
                               ? starts_at_main && dialect->convention == CONVENTION_VENUS
                               : starts_at_main || can_only_return;
-    bool is_rv64 = signs & IS_RV64 || dialect->links_libraries || dialect->uses_vectors;
+    bool calls_rv64 = is_linux && (signs & (CALL_OF_RV64 | USES_MACHINE_MODE)) == CALL_OF_RV64;
+    bool is_rv64 =
+        signs & IS_RV64 || calls_rv64 || dialect->links_libraries || dialect->uses_vectors;
     dialect->xlen = given_xlen ?: is_rv64 && !(signs & IS_RV32) ? 64 : 32;
 }

@@ -111,11 +111,31 @@ static bool is_first_program(const struct source_request *request)
            strcmp(first, request->path) == 0;
 }
 
+/* Reads -march. Gives the width that it or -guest:xlen asks for, or 0. */
+static unsigned read_architecture(struct build *build)
+{
+    unsigned xlen =
+        32 * (unsigned)option_choice(build->request->options, "guest:xlen", XLEN_CHOICES);
+    for (size_t i = 0; i < build->flags.count; i++)
+        if (starts_with(build->flags.word[i], "-march="))
+            build->architecture = build->flags.word[i] + strlen("-march=");
+    const char *name = build->architecture;
+    if (!name)
+        return xlen;
+    unsigned named = starts_with(name, "rv32") ? 32 : starts_with(name, "rv64") ? 64 : 0;
+    if (!named)
+        fatal("-build:flags: -march=%s is no architecture; write one such as rv32im or rv64gcv",
+              name);
+    if (xlen && xlen != named)
+        fatal("-guest:xlen %u cannot go with -march=%s in -build:flags; remove one", xlen, name);
+    return named;
+}
+
 static struct bytes build_program(struct build *build)
 {
     const struct options *options = build->request->options;
     enum convention given = (enum convention)option_choice(options, "guest:calls", CALLS_CHOICES);
-    unsigned xlen = 32 * (unsigned)option_choice(options, "guest:xlen", XLEN_CHOICES);
+    unsigned xlen = read_architecture(build);
     const char **compiled = NULL;
     size_t compiled_count = 0;
     size_t further = is_first_program(build->request) ? option_length(options, "build:with") : 0;

@@ -27,7 +27,7 @@ struct temporary_file temporary_create(struct build *build, const char *text)
     scratch_append(&fd, text, strlen(text));
     scratch_open(&fd);
     *PUSH(build, build->temporary, build->temporaries) = fd;
-    return (struct temporary_file){fd, build_printf(build, "/proc/self/fd/%d", fd)};
+    return (struct temporary_file){fd, build_printf(build, TEMPORARY_FOLDER "%d", fd)};
 }
 
 struct bytes temporary_read(struct temporary_file file)
@@ -128,6 +128,27 @@ void tool_add(struct words *command, ...)
     for (const char *word; (word = va_arg(args, const char *));)
         words_add(command, xstrdup(word));
     va_end(args);
+}
+
+/* An extension with a longer name starts with z, s or x, and runs to the next underscore. */
+static bool has_extension(const char *architecture, char letter)
+{
+    const char *at = architecture + strlen("rv64");
+    while (*at && *at != letter)
+        at += strchr("zsx", *at) ? strcspn(at, "_") : 1;
+    return *at != '\0';
+}
+
+void tool_add_architecture(struct words *command, const char *architecture)
+{
+    bool has_doubles = has_extension(architecture, 'g') || has_extension(architecture, 'd');
+    const char *variant = has_extension(architecture, 'e')   ? "e"
+                          : has_doubles                      ? "d"
+                          : has_extension(architecture, 'f') ? "f"
+                                                             : "";
+    tool_add(command, SPRINTF("-march=%s", architecture),
+             SPRINTF("-mabi=%s%s", starts_with(architecture, "rv32") ? "ilp32" : "lp64", variant),
+             NULL);
 }
 
 /* Running */

@@ -5,6 +5,8 @@
 
 #include "os/source/build.h"
 
+#define TEMPORARY_FOLDER "/proc/self/fd/"
+
 struct temporary_file {
     int fd;
     const char *path; /* by which a tool can open it */
@@ -19,6 +21,8 @@ const char *temporary_text(struct build *build, struct temporary_file file);
 struct words tool_command(struct build *build, const char *tool, unsigned xlen);
 /* Adds words up to a null. */
 void tool_add(struct words *command, ...) __attribute__((sentinel));
+/* Adds -march for an architecture such as rv32imac, and the -mabi that suits it. */
+void tool_add_architecture(struct words *command, const char *architecture);
 /* Runs it within limits of time, memory and output, and frees it. Gives whether it succeeded, and
  * what it printed. */
 bool tool_run(struct build *build, struct words *command, const char **output);

@@ -30,5 +30,7 @@ int64_t newlib_result(int64_t result);
 void rv32_rewrite_call(struct call *call);
 /* A handler that converts the call's structures, or refuses it; null if RV64's serves as it is. */
 syscall_handler *rv32_handler(const struct process *process, uint64_t number);
+/* Whether the call is simulated only in RV64. */
+bool rv32_refuses(uint64_t number);
 
 #endif

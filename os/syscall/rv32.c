@@ -121,13 +121,13 @@ HANDLER(refused)
     return -ENOSYS;
 }
 
-syscall_handler *rv32_handler(const struct process *process, uint64_t number)
+static syscall_handler *handler_of(uint64_t number)
 {
     switch (number) {
     case SYSCALL_mmap:
         return mmap2;
     case SYSCALL_lseek:
-        return process->space->image.system == SYSTEM_LINUX ? llseek : NULL;
+        return llseek;
     case SYSCALL_readv:
     case SYSCALL_writev:
         return transfer_vectors;
@@ -140,4 +140,16 @@ syscall_handler *rv32_handler(const struct process *process, uint64_t number)
     default:
         return !syscall_name(number) || list_has(same_calls, syscall_name(number)) ? NULL : refused;
     }
+}
+
+syscall_handler *rv32_handler(const struct process *process, uint64_t number)
+{
+    if (number == SYSCALL_lseek && process->space->image.system != SYSTEM_LINUX)
+        return NULL;
+    return handler_of(number);
+}
+
+bool rv32_refuses(uint64_t number)
+{
+    return handler_of(number) == refused;
 }

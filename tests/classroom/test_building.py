@@ -261,3 +261,24 @@ def test_only_the_chosen_statistics_are_printed(tmp_path):
     assert "the nearest is sim_num_refs" in warning and "il1.misses" in run.stats
     assert [line.split()[:2] for line in lines] == [
         ["dl1.accesses", "0"], ["dl1.misses", "0"], ["sim_num_insn", str(1 + 300 + 6)]]
+
+
+@pytest.mark.parametrize("architecture, file", [
+    ("rv32e", "lab.s"), ("rv32i", "lab.S"), ("rv64im", "lab.S"), ("rv32im", "prog.c")])
+def test_an_architecture_brings_its_width_and_its_abi(tmp_path, architecture, file):
+    text = {"lab.s": "li a1, 32; li a0, 17; ecall",
+            "lab.S": "#define WIDTH __riscv_xlen\nli a1, WIDTH; li a0, 17; ecall",
+            "prog.c": "int main(void) { return 8 * sizeof(long); }"}[file]
+    run = run_source(tmp_path, text, "-build:flags", f"-march={architecture}", file=file)
+    assert run.status == run.json["registers"]["xlen"] == int(architecture[2:4])
+
+
+def test_an_architecture_that_cannot_be_meant_is_refused(tmp_path):
+    run_source(tmp_path, "nop", "-build:flags", "-march=native").assert_fatal("native", "rv32im")
+    run_source(tmp_path, "nop", "-build:flags", "-march=rv32i", "-guest:xlen", "64").assert_fatal(
+        "-guest:xlen 64", "-march=rv32i")
+
+
+def test_a_missing_header_is_the_only_complaint(tmp_path):
+    run = run_source(tmp_path, "#include <conio.h>", file="prog.c")
+    assert run.status == 1 and all("conio.h" in line for line in run.stderr.splitlines())

@@ -63,10 +63,29 @@ def test_any_other_endless_loop_is_no_success(tmp_path, loop):
 
 @pytest.mark.parametrize("line, options, width", [
     ("nop", [], 32), ("nop", ["-guest:xlen", "64"], 64), ("sd x0, -8(sp)", [], 64),
-    ("slli t1, t1, 40", [], 64), ("li t1, 0x100000000", [], 64), ("li t1, 0xffffffff", [], 32)])
+    ("slli t1, t1, 40", [], 64), ("li t1, 0x100000000", [], 64), ("li t1, 0xffffffff", [], 32),
+    ("lr.d.aq t1, (sp)", ["-guest:calls", "ripes"], 64), ("bseti t1, t1, 40", [], 64),
+    ("sh1add.uw t1, t1, t1", [], 64), ("vs1r.v v0, (gp)", [], 64), ("csrr t1, vlenb", [], 64),
+    ("nop", ["-build:flags", "-march=rv64gcv"], 64),
+    ("fadd.d f0, f0, f0", ["-build:flags", "-march=rv64i2p1_m2p0_f2p2_d2p2"], 64)])
 def test_the_width(tmp_path, line, options, width):
     text = f"{line}; li t0, -1; srli t0, t0, 31; sltiu a0, t0, 2; li a7, 1; ecall"
     assert printed(run_source(tmp_path, text, *options)) == ("1" if width == 32 else "0")
+
+
+@pytest.mark.parametrize("call, width, status", [
+    ("li a0, -1; li a7, 260", "RV64", 256 - 10),  # wait4() finds no child: ECHILD
+    ("li a1, 7; li a7, 62", "RV64", 7),
+    ("li a2, 7; addi a3, sp, -8; li a4, 0; li a7, 62", "RV32", 0),
+    ("li a7, 124", "RV32", 0)])  # sched_yield()
+def test_a_call_of_linux_can_show_the_width(tmp_path, call, width, status):
+    write(tmp_path, "file", "0123456789")
+    run = run_source(tmp_path, f"""
+        .data; name: .string "file"; .text
+        _start: li a0, -100; la a1, name; li a7, 56; ecall; li a1, 0
+        {call}; ecall
+        li a7, 94; ecall""")
+    assert (taken_for(run), run.status, run.json["warnings"]) == ((width, "Linux"), status, [])
 
 
 @pytest.mark.parametrize("tool, addresses", [
