@@ -19,7 +19,7 @@ static void add_frames(struct backtrace *trace, const struct unwinder *u)
     size_t count = debug_info_find_inlined(u->debug_info, unwinder_place(u), location,
                                            BACKTRACE_FRAMES_MAX - trace->count);
     for (const struct source_location *at = location; at < location + count; at++) {
-        bool is_signal = u->frame.pc == u->space->image.signal_return;
+        bool is_signal = is_signal_return(u->space, u->frame.pc);
         const char *name = is_signal ? "the delivery of a signal" : at->symbol;
         trace->frame[trace->count++] = (struct named_frame){
             .pc = u->frame.pc,

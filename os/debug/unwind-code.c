@@ -26,7 +26,7 @@ struct code_path {
 bool is_return_address(const struct address_space *space, addr_t address)
 {
     const struct memory *memory = space->memory;
-    if (address && address == space->image.signal_return)
+    if (is_signal_return(space, address))
         return true;
     for (unsigned length = 2; length <= 4; length += 2) {
         if (!memory_allows(memory, address - length, length, PAGE_EXECUTE))

@@ -122,8 +122,8 @@ bool unwinder_step(struct unwinder *u)
     u->effort_left -= min_u64(u->effort_left, EFFORT_OF_FRAME);
     if (u->effort_left == 0 || !frame_knows(&u->frame, REG_SP))
         return false;
-    addr_t signal_return = u->space->image.signal_return, sp = u->frame.reg[REG_SP];
-    if (signal_return && u->frame.pc == signal_return)
+    addr_t sp = u->frame.reg[REG_SP];
+    if (is_signal_return(u->space, u->frame.pc))
         return leave_signal_frame(u);
     struct call_frame caller;
     if (!find_caller(u, &caller) || caller.reg[REG_SP] < sp ||

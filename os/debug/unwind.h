@@ -38,6 +38,12 @@ static inline addr_t unwinder_place(const struct unwinder *u)
     return u->frame.pc - u->frame.is_in_call + u->space->memory->code_base;
 }
 
+/* A teaching tool's program has no code for that, and may have its own at address 0. */
+static inline bool is_signal_return(const struct address_space *space, addr_t address)
+{
+    return address && address == space->image.signal_return;
+}
+
 static inline bool frame_knows(const struct call_frame *frame, unsigned reg)
 {
     return frame->known >> reg & 1;

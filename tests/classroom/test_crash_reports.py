@@ -133,6 +133,11 @@ def test_assembly_with_only_labels(tmp_path):
                             f"begin {place(lab, 'start')}"]
 
 
+def test_a_fault_at_address_0(tmp_path):
+    run = run_source(tmp_path, "first: unimp", "-guest:calls", "ripes")
+    assert "at pc 0x0 in first (lab.s:1)" in run.json["warnings"][0]
+
+
 def test_an_old_return_address_is_no_caller(tmp_path):
     run = run_source(tmp_path, ASSEMBLY.replace("lw t1, 0(a0)", "li t1, 0"), "-guest:calls", "rars")
     assert place(tmp_path / "lab.s", "late") in run.json["warnings"][0] and not callers(run)
