@@ -123,7 +123,7 @@ def test_assembly_on_each_pipeline(tmp_path, machine):
     write(tmp_path, "lab.s", LAB)
     words = [*machine.split(), "lab.s"]
     text, run = debug(tmp_path, words, "stepi", "print $t0", "rwatch *(int *)&cell", "continue",
-                      "delete", "monitor cycle 2", "continue", "break done", "continue",
+                      "delete", "monitor cycle 2", "break done", "continue",
                       "print (int)cell", "x/i $pc", "continue")
     assert_in_order(text, r"\$1 = 3", "Value = 0", r"at the end of cycle \d+",
                     r"Breakpoint 2, done \(\) at .*lab.s:14", r"\$2 = 6",
@@ -150,6 +150,38 @@ def test_cycle_steps_show_the_five_stages(tmp_path):
     stages = re.search(r"at the end of cycle 4\n(.*?)\(sim\)", run.stderr, re.S)[1]
     assert re.findall(r"^(\w+) +\S+ (\w+)", stages, re.M) == [
         ("MEM", "auipc"), ("EX", "addi"), ("ID", "lw"), ("IF", "add")]
+
+
+def test_monitor_steps_by_cycle_and_gdb_goes_on_from_there(tmp_path):
+    """The loop starts with t0 = 3, 2 and 1, and takes more than four cycles."""
+    write(tmp_path, "lab.s", LAB)
+    text, run = debug(tmp_path, ["-machine", "five-stage", "lab.s"], "break *&loop", "continue",
+                      "monitor cycle 4", "continue", "print $t0", "monitor cycle", "monitor cycle",
+                      "maintenance flush register-cache", "print $pc > &loop", "monitor cycle 99")
+    assert_in_order(text, "Breakpoint 1, ", "at the end of cycle", "earlier registers",
+                    "Breakpoint 1, ", r"\$1 = 2", r"\$2 = 1", "the run has ended")
+    before, after = map(int, re.findall(r"at the end of cycle (\d+)", text)[1:])
+    assert after == before + 1 and "SIG" not in text
+    assert (run.status, run.json["notes"][1:]) == (6, [])
+
+
+def test_a_fault_during_monitor_is_reported_to_gdb(tmp_path):
+    write(tmp_path, "lab.s", "nop\nlw t0, 64(zero)")
+    text, run = debug(tmp_path, ["-machine", "five-stage", "-guest:calls", "rars", "lab.s"],
+                      "monitor cycle 99", "continue", "continue")
+    assert_in_order(text, "0x40 is not mapped", "stopped early", "received signal SIGSEGV",
+                    "lab.s:2", "terminated with signal SIGSEGV")
+    assert run.status == 139
+
+
+def test_a_static_program_that_is_position_independent(tmp_path):
+    source = write(tmp_path, "pie.S", """.globl _start
+        _start: li a0, 5
+        there: li a7, 93; ecall""")
+    program = build(source, "-g", "-nostdlib", "-static-pie", "-Wl,--no-dynamic-linker",
+                    static=False)
+    text, _ = debug(tmp_path, [program], "break *&there", "continue", "print $a0", "continue")
+    assert_in_order(text, "Breakpoint 1, .*pie.S:3", r"\$1 = 5", "code 05")
 
 
 @pytest.mark.parametrize("name", ["sim-safe", None])

@@ -275,7 +275,6 @@ static void resume(struct console *c, char *const *argument)
     c->stopped = false;
 }
 
-/* gdb would not know that the registers have changed, so there the program runs only when told. */
 static void run_cycles(struct console *c, char *const *argument)
 {
     uint64_t cycles = 1;
@@ -283,9 +282,6 @@ static void run_cycles(struct console *c, char *const *argument)
         return;
     debugger_stop_after_cycles(c->debugger, cycles);
     c->stopped = cycles == 0;
-    if (c->is_monitor && cycles > 0)
-        fprintf(c->out, "`continue` will stop at the end of cycle %" PRIu64 "\n",
-                c->debugger->stop_cycle);
 }
 
 static void quit(struct console *c, char *const *argument)
@@ -344,7 +340,7 @@ static const struct console_command {
 } COMMANDS[] = {
     {"step", "[N]", "run one instruction, or N", step, false},
     {"continue", "", "run to a breakpoint, a fault or the end", resume, false},
-    {"cycle", "[N]", "stop when one more cycle has ended, or N", run_cycles, true},
+    {"cycle", "[N]", "run until one more cycle has ended, or N", run_cycles, true},
     {"break", "[WHERE]", "set a breakpoint, and list them", set_breakpoint, false},
     {"watch", "[WHERE [BYTES]]", "stop before a store to those bytes, or to 4", set_watchpoint,
      false},
@@ -391,9 +387,11 @@ static void execute_command(struct console *c, char *line)
     fprintf(c->out, "'%s' is not a command; help lists them\n", name);
 }
 
-void console_monitor(struct debugger *d, struct thread *thread, char *line, FILE *out)
+bool console_monitor(struct debugger *d, struct thread *thread, char *line, FILE *out)
 {
-    execute_command(&(struct console){d, thread, out, .is_monitor = true}, line);
+    struct console console = {d, thread, out, .is_monitor = true, .stopped = true};
+    execute_command(&console, line);
+    return !console.stopped;
 }
 
 /* The front end of -i */

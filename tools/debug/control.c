@@ -188,7 +188,8 @@ static void send_signal(struct debugger *d, const struct thread *stopped)
 static bool stop_at(struct debugger *d, struct debug_stop stop)
 {
     update_place(d);
-    d->place.passes_breakpoint |= stop.thread == d->process->thread && stop.reason != STOP_EXEC;
+    d->place.passes_breakpoint |=
+        stop.thread == d->process->thread && stop.reason != STOP_EXEC && stop.reason != STOP_CYCLE;
     d->place.passes_watchpoint |= stop.reason == STOP_WATCHPOINT;
     d->resumed = d->front_end.stop(d->front_end.self, &stop);
     d->steps_made = 0;

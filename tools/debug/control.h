@@ -103,8 +103,8 @@ void debugger_note_change(const struct debugger *d);
 /* console.c */
 
 struct debug_front_end console_open(struct debugger *d);
-/* Carries out a line that gdb's `monitor` has sent. */
-void console_monitor(struct debugger *d, struct thread *thread, char *line, FILE *out);
+/* Carries out a line that gdb's `monitor` has sent. Returns whether the program is to go on. */
+bool console_monitor(struct debugger *d, struct thread *thread, char *line, FILE *out);
 
 /* gdb-stub.c */
 

@@ -16,6 +16,7 @@
 
 enum {
     ALL_THREADS = -1,
+    QUIET_SIGNAL = 44,     /* gdb's SIGPRIO, which it passes on without a word, and Linux lacks */
     LINK_MAP_PREVIOUS = 4, /* the word of the loader's struct link_map that is null in the first */
 };
 
@@ -27,7 +28,9 @@ struct gdb_stub {
     struct gdb_request request;
     FILE *reply;
     bool knows_processes, knows_exec; /* what gdb supports */
-    bool is_waiting;                  /* for the program to stop */
+    bool has_advised_flush;
+    bool is_waiting;     /* for the program to stop */
+    bool awaits_monitor; /* for the end of a `monitor` command that runs the program */
 
     /* During a stop. */
     const struct debug_stop *stop;
@@ -35,6 +38,9 @@ struct gdb_stub {
     int32_t thread_to_resume;
     struct resumption resumption;
     bool resumes;
+    /* gdb takes the program to stand still during `monitor`, so it hears of a stop that ends one
+     * only in reply to its next request to resume. */
+    bool is_untold;
 };
 
 /* Signals and threads */
@@ -56,7 +62,7 @@ static int read_signal(struct gdb_request *request)
     for (int number = 0; number <= GUEST_SIGNALS; number++)
         if ((uint64_t)gdb_signal(number) == wanted)
             return number;
-    request->is_malformed = true;
+    request->is_malformed |= wanted != QUIET_SIGNAL;
     return 0;
 }
 
@@ -356,14 +362,15 @@ static void print_in_gdb(struct gdb_stub *s, const char *text)
     }
 }
 
-static void run_console_command(struct gdb_stub *s, char *line)
+static bool run_console_command(struct gdb_stub *s, char *line)
 {
     AUTO_FREE char *text = NULL;
     size_t size;
     FILE *out = xmemstream(&text, &size);
-    console_monitor(s->debugger, s->thread, line, out);
+    bool resumes = console_monitor(s->debugger, s->thread, line, out);
     fclose(out);
     print_in_gdb(s, text);
+    return resumes;
 }
 
 static void monitor(struct gdb_stub *s)
@@ -372,20 +379,26 @@ static void monitor(struct gdb_stub *s)
     size_t length = request_hex(&s->request, line, sizeof line - 1);
     if (length > 0)
         line[length] = '\0';
-    run_console_command(s, line);
-    answer(s, true, NULL);
+    s->resumes = s->awaits_monitor = run_console_command(s, line);
+    if (!s->resumes)
+        answer(s, true, NULL);
+    else
+        s->resumption.signal = s->stop->signal.number;
 }
 
 /* Stopping and resuming */
 
+/* The quiet signal makes gdb read the registers again, and repeat its request from the true place.
+ * That matters, as it steps by a breakpoint after the instruction that it takes to be the next. */
 static void describe_stop(struct gdb_stub *s)
 {
     const struct debug_stop *stop = s->stop;
     int signal = stop->reason == STOP_SIGNAL      ? stop->signal.number
                  : stop->reason == STOP_INTERRUPT ? SIGINT
-                 : stop->reason == STOP_CYCLE     ? 0
                                                   : SIGTRAP;
-    fprintf(s->reply, "T%02xthread:%s;", gdb_signal(signal), thread_id(s, stop->thread).text);
+    fprintf(s->reply, "T%02xthread:%s;",
+            stop->reason == STOP_CYCLE ? QUIET_SIGNAL : gdb_signal(signal),
+            thread_id(s, stop->thread).text);
     if (stop->reason == STOP_WATCHPOINT) {
         unsigned accesses = stop->watchpoint.accesses;
         fprintf(s->reply, "%swatch:%" PRIx64 ";",
@@ -416,6 +429,11 @@ static struct resumption read_action(struct gdb_request *request)
 
 static void resume_as(struct gdb_stub *s, struct resumption resumption)
 {
+    if (s->is_untold) {
+        s->is_untold = false;
+        describe_stop(s);
+        return;
+    }
     if (resumption.steps && !resumption.thread)
         resumption.thread = s->thread->id;
     if (s->request.is_malformed || *s->request.at || !find_thread(s, resumption.thread)) {
@@ -570,6 +588,20 @@ static void explain_stop(struct gdb_stub *s)
         print_in_gdb(s, SPRINTF("sim%s\n", cause));
 }
 
+static void finish_monitor(struct gdb_stub *s)
+{
+    explain_stop(s);
+    s->is_untold = true;
+    if (s->stop->reason != STOP_CYCLE)
+        print_in_gdb(s, "sim: the program has stopped early; `continue` shows why\n");
+    else if (!s->has_advised_flush)
+        print_in_gdb(s, "sim: gdb shows the earlier registers until it runs the program itself, or "
+                        "until `maintenance flush register-cache`\n");
+    s->has_advised_flush |= s->stop->reason == STOP_CYCLE;
+    debugger_stop_after_cycles(s->debugger, 0);
+    send_text(s, "OK");
+}
+
 static struct resumption serve(void *self, const struct debug_stop *stop)
 {
     struct gdb_stub *s = self;
@@ -577,13 +609,15 @@ static struct resumption serve(void *self, const struct debug_stop *stop)
     s->thread = stop->thread;
     s->resumption = (struct resumption){0};
     s->resumes = false;
-    if (s->is_waiting) {
+    if (s->awaits_monitor) {
+        finish_monitor(s);
+    } else if (s->is_waiting) {
         explain_stop(s);
         send_reply(s, describe_stop);
     } else {
         invite(s);
     }
-    s->is_waiting = false;
+    s->is_waiting = s->awaits_monitor = false;
     while (!s->resumes) {
         if (!gdb_receive(&s->connection, &s->request))
             return (struct resumption){.detaches = true};
@@ -615,6 +649,10 @@ static void close_stub(void *self)
     struct gdb_stub *s = self;
     if (s->is_waiting)
         report_end(s);
+    if (s->awaits_monitor) {
+        print_in_gdb(s, "sim: the run has ended\n");
+        send_text(s, "OK");
+    }
     gdb_files_close(&s->files);
     gdb_disconnect(&s->connection);
     free(s);
