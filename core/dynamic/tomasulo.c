@@ -11,6 +11,7 @@
 #include "cache.h"
 #include "core/common/window-energy.h"
 #include "core/dynamic/dynamic.h"
+#include "options/needs.h"
 #include "util/alloc.h"
 
 /* Loads and stores have an address unit of their own. */
@@ -111,9 +112,25 @@ static uint32_t stations(const struct options *options)
            count(options, "mult") + count(options, "divide") + count(options, "integer");
 }
 
+/* How many units of a -res: option can be busy at once, or 0 if the stations set no such limit. A
+ * squashed divide keeps its unit, although it gives up its station. */
+static uint32_t usable_units(const struct options *options, const char *name)
+{
+    if (list_has("res:imult res:fpmult", name))
+        return count(options, "rob") ? 0 : count(options, "mult") + count(options, "divide");
+    return strcmp(name, "res:ialu") == 0    ? count(options, "integer")
+           : strcmp(name, "res:fpalu") == 0 ? count(options, "add")
+                                            : 0;
+}
+
 static char *ignores(const struct options *options, const char *name)
 {
-    (void)options;
+    uint32_t usable = usable_units(options, name);
+    if (usable && option_count(options, name) > usable)
+        return xprintf(
+            "above %u on Tomasulo's core, as only so many stations feed those units; add "
+            "stations, as with -tomasulo:add",
+            usable);
     if (starts_with(name, "lat:") || starts_with(name, "res:"))
         return NULL;
     if (strcmp(name, "ruu:size") == 0)

@@ -5,7 +5,7 @@ import pytest
 
 from batches import Bench
 from harness import sim
-from kernels import loop
+from kernels import loop, straight
 
 # A new value for every option of the machine. Each is far enough from its default to show in
 # busy(), on any machine that has the part.
@@ -139,18 +139,44 @@ def test_every_option_of_the_machine_has_a_change_to_try(tmp_path):
     assert set(machine) - set(CHANGES) == {"-pcstat", "-pipeline"}
 
 
-@pytest.mark.parametrize("machine", MACHINES)
-def test_an_option_gets_a_note_exactly_if_it_changes_no_statistic(machine):
+def check_notes(machine, changes):
     words, program = ["-sample", "none", *machine.split()], busy()
     plain, wrong = sim(*words, program), []
     assert plain.json["notes"] == []
-    for option, value in CHANGES.items():
+    for option, value in changes.items():
         run = sim(*words, option, *value.split(), program)
         if run.json is None:
             run.assert_fatal()
         elif any(option in names(note) for note in run.json["notes"]) != (run.stats == plain.stats):
             wrong.append((option, run.json["notes"]))
     assert wrong == []
+
+
+@pytest.mark.parametrize("machine", MACHINES)
+def test_an_option_gets_a_note_exactly_if_it_changes_no_statistic(machine):
+    check_notes(machine, CHANGES)
+
+
+@pytest.mark.parametrize("preset, changes", [
+    ("scoreboard", {}),
+    ("tomasulo", {"-res:ialu": "4", "-res:imult": "4", "-res:fpalu": "4", "-res:fpmult": "4"}),
+    ("tomasulo-rob", {"-res:imult": None, "-res:fpmult": "1", "-tomasulo:store": None}),
+    ("five-stage-fp", {"-pipeline:units": "blocking"})])
+def test_so_does_an_option_of_the_pipeline_on_the_textbook_s_presets(preset, changes):
+    """`changes` replace those of CHANGES that the preset has already. None is for a part that
+    busy() leaves idle there; nor has it any set-up."""
+    groups = "fetch decode issue commit ruu lsq res lat vector pipeline scoreboard tomasulo".split()
+    check_notes(f"-machine {preset}", {
+        option: value for option, value in (CHANGES | changes).items()
+        if value and option[1:].split(":")[0] in groups and "setup" not in option})
+
+
+def test_tomasulo_s_second_multiplier_serves_a_second_divide():
+    """With one, the second divide issues a cycle later, and waits for the other 39 of the first."""
+    program = straight("div a0,sp,sp; div a1,sp,sp")
+    one, two = (sim("-machine", "tomasulo-rob", "-res:imult", units, program) for units in (1, 2))
+    assert one.json["notes"] == [] and one.stats["waits.structural"] == 39
+    assert two.stats["waits.structural"] == 0
 
 
 @pytest.mark.parametrize("tool, line, lost, reason", [
