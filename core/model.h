@@ -16,6 +16,13 @@ struct entry;      /* core/common/state.h */
 struct part_owner; /* power/parts.h */
 struct srams;      /* sram.h */
 
+/* A row of the textbook's table of instruction status. A step that has not been reached is 0. */
+struct status_row {
+    addr_t pc;
+    char text[INSN_TEXT_MAX];
+    cycle_t issue, start, complete, write, commit;
+};
+
 /* How the pipeline views show a model. A step with no name is not shown. */
 struct stage_names {
     const char *brief[STEP_COUNT]; /* of the stage that each step begins, in up to three letters */
@@ -65,12 +72,14 @@ struct core_model {
     /* Optional. For observers: the instruction whose result an operand still awaits, or null. */
     const struct entry *(*producer)(const struct core *core, const struct entry *entry,
                                     unsigned operand);
-    /* Optional, all three or none: the textbook's status tables, as they stand at the end of a
+    /* Optional, all four or none: the textbook's status tables, as they stand at the end of a
      * cycle. The first prints those of the units or stations and of the registers, and the second
      * the instruction status of the latest `rows` instructions, and of any older ones in flight.
-     * The third gives the core's cycle that the tables count from. */
+     * The third gives up to `most` of the latest rows as numbers, and returns how many. The fourth
+     * gives the core's cycle that the tables count from. */
     void (*print_status)(const struct core *core, FILE *stream);
     void (*print_instructions)(const struct core *core, FILE *stream, unsigned rows);
+    size_t (*list_instructions)(const struct core *core, struct status_row *row, size_t most);
     cycle_t (*cycle_zero)(const struct core *core);
     /* Branches wait in a window before they train the predictor, as warm/timed.h imitates. */
     bool needs_timed_warming;

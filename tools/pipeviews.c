@@ -128,6 +128,7 @@ static const struct option STATUS_OPTIONS[] = {
 struct status_probe {
     struct job *job;
     const struct sim *sim;
+    const struct machine *machine;
     struct status_log *log; /* null without -status */
     struct output *output;  /* null without -status:file */
 };
@@ -139,7 +140,8 @@ static void *open_status(struct job *job, struct sampler *sampler)
     if (!cycles && (job->design || sim->chip || !sim->machine->config.model->print_status))
         return NULL;
     const struct machine *machine = machine_of_core(sim, first_watched_core(sim));
-    return NEW(struct status_probe, job, sim, cycles ? status_log_open(machine, cycles) : NULL,
+    return NEW(struct status_probe, job, sim, machine,
+               cycles ? status_log_open(machine, cycles) : NULL,
                output_open(option_text(job->options, "status:file")));
 }
 
@@ -156,7 +158,9 @@ static void close_status(void *state, const struct results *results)
     if (probe->log)
         text = status_log_close(probe->log, results ? probe->job->launch.warnings : NULL);
     else if (results && is_short_and_all_in_detail(probe->sim, results))
-        text = status_of_instructions(probe->sim->machine);
+        text = status_of_instructions(probe->machine);
+    if (results && text)
+        report_add(&probe->job->report, "instruction_status", status_rows_json(probe->machine));
     if (probe->output && text)
         fputs(text + (*text == '\n'), probe->output->stream);
     else if (text)

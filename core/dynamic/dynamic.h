@@ -176,6 +176,7 @@ void write_result(struct dynamic *d, struct scheduled *s);
 
 cycle_t dynamic_cycle_zero(const struct core *core);
 void dynamic_print_instructions(const struct core *core, FILE *stream, unsigned rows);
+size_t dynamic_list_instructions(const struct core *core, struct status_row *row, size_t most);
 void print_scoreboard_status(const struct core *core, FILE *stream);
 void print_tomasulo_status(const struct core *core, FILE *stream);
 
@@ -184,7 +185,8 @@ void print_tomasulo_status(const struct core *core, FILE *stream);
     .size = sizeof(struct dynamic), .run = dynamic_run, .step = dynamic_step,                      \
     .step_on_chip = dynamic_step_on_chip, .squash = dynamic_squash, .settle = dynamic_settle,      \
     .producer = dynamic_producer, .cycle_zero = dynamic_cycle_zero,                                \
-    .print_instructions = dynamic_print_instructions
+    .print_instructions = dynamic_print_instructions,                                              \
+    .list_instructions = dynamic_list_instructions
 
 /* The row of an option that counts stations. */
 #define STATIONS_OPTION(name, initial, least, help)                                                \

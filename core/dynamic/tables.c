@@ -94,21 +94,47 @@ cycle_t dynamic_cycle_zero(const struct core *core)
     return dynamic_of(core)->cycle_zero;
 }
 
-static struct cell cycle_cell(const struct dynamic *d, cycle_t cycle)
+static cycle_t table_cycle(const struct dynamic *d, cycle_t cycle)
 {
-    return cycle > d->core.now ? BLANK : cell("%" PRIu64, cycle - d->cycle_zero);
+    return cycle > d->core.now ? 0 : cycle - d->cycle_zero;
+}
+
+static struct status_row row_of(const struct dynamic *d, const struct scheduled *s)
+{
+    struct status_row row = {.pc = s->base.pc % MEMORY_SIZE,
+                             .issue = table_cycle(d, s->base.dispatched_at),
+                             .start = table_cycle(d, s->started_at),
+                             .complete = table_cycle(d, s->base.done_at),
+                             .write = table_cycle(d, s->written_at),
+                             .commit = d->rob_size ? table_cycle(d, s->committed_at) : 0};
+    memcpy(row.text, instruction_cell(&s->base).text, sizeof row.text);
+    return row;
+}
+
+size_t dynamic_list_instructions(const struct core *core, struct status_row *row, size_t most)
+{
+    const struct dynamic *d = dynamic_of(core);
+    size_t count = min_u64(core->tail - d->first_row, min_u64(most, ROWS_MAX));
+    for (size_t i = 0; i < count; i++)
+        row[i] = row_of(d, scheduled_at(d, core->tail - count + i));
+    return count;
+}
+
+static struct cell cycle_cell(cycle_t cycle)
+{
+    return cycle ? cell("%" PRIu64, cycle) : BLANK;
 }
 
 #define INSTRUCTION_ROW "%-*.*s%7s%9s%9s%9s%9s %s"
 
 static void print_instruction(const struct dynamic *d, FILE *stream, const struct scheduled *s)
 {
-    print_line(stream,
-               phrase(INSTRUCTION_ROW, INSN_COLUMNS, INSN_COLUMNS, instruction_cell(&s->base).text,
-                      cycle_cell(d, s->base.dispatched_at).text, cycle_cell(d, s->started_at).text,
-                      cycle_cell(d, s->base.done_at).text, cycle_cell(d, s->written_at).text,
-                      cycle_cell(d, d->rob_size ? s->committed_at : NEVER).text,
-                      s->base.tag > d->core.mispredicted ? "wrong path" : ""));
+    struct status_row row = row_of(d, s);
+    print_line(stream, phrase(INSTRUCTION_ROW, INSN_COLUMNS, INSN_COLUMNS, row.text,
+                              cycle_cell(row.issue).text, cycle_cell(row.start).text,
+                              cycle_cell(row.complete).text, cycle_cell(row.write).text,
+                              cycle_cell(row.commit).text,
+                              s->base.tag > d->core.mispredicted ? "wrong path" : ""));
 }
 
 static void print_next_to_issue(const struct dynamic *d, FILE *stream)

@@ -120,3 +120,22 @@ char *status_of_instructions(const struct machine *machine)
     fclose(stream);
     return text;
 }
+
+static json_t *cycle_json(cycle_t cycle)
+{
+    return cycle ? json_integer((json_int_t)cycle) : json_null();
+}
+
+json_t *status_rows_json(const struct machine *machine)
+{
+    AUTO_FREE struct status_row *rows = xcalloc(ROWS_AT_THE_END, sizeof *rows);
+    size_t count = machine->config.model->list_instructions(machine->core, rows, ROWS_AT_THE_END);
+    json_t *array = json_array();
+    for (const struct status_row *row = rows; row < rows + count; row++)
+        json_array_append_new(
+            array, json_pack("{sI ss so so so so so}", "pc", (json_int_t)row->pc, "instruction",
+                             row->text, "issue", cycle_json(row->issue), "start",
+                             cycle_json(row->start), "complete", cycle_json(row->complete), "write",
+                             cycle_json(row->write), "commit", cycle_json(row->commit)));
+    return array;
+}

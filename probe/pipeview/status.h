@@ -3,6 +3,8 @@
 #ifndef PROBE_PIPEVIEW_STATUS_H
 #define PROBE_PIPEVIEW_STATUS_H
 
+#include <jansson.h>
+
 #include "core/machine.h"
 #include "util/error.h"
 
@@ -15,5 +17,7 @@ char *status_log_close(struct status_log *log, struct warnings *warnings);
 
 /* The instruction status of a run that has ended, for the caller to free. */
 char *status_of_instructions(const struct machine *machine);
+/* The same as an array of rows. */
+json_t *status_rows_json(const struct machine *machine);
 
 #endif

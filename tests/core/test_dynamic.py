@@ -42,6 +42,15 @@ def test_tomasulo_gives_the_table_of_the_lectures():
         (*row, commit) for row, commit in zip(rows, (5, 6, 17, 18, 58, 59))]
 
 
+@pytest.mark.parametrize("options, cycles", [
+    ("-machine scoreboard", [8, 21, 61, 62, None]),
+    ("-machine tomasulo-rob -status 3", [5, 17, 56, 57, 58])])
+def test_json_has_the_instruction_status(options, cycles):
+    rows = sim(*options.split(), example()).json["instruction_status"]
+    assert rows[4]["instruction"] == "fdiv.d f10,f0,f6" and rows[4]["pc"] + 4 == rows[5]["pc"]
+    assert [rows[4][step] for step in ("issue", "start", "complete", "write", "commit")] == cycles
+
+
 def test_the_set_up_can_be_shown_or_skipped_by_count():
     rows = table(example(), "-machine scoreboard -scoreboard:setup false")
     assert (len(rows), rows[0]) == (12, (1, 2, 3, 4))
