@@ -20,6 +20,12 @@ struct view_range {
     struct range_edge start, end;
 };
 
+/* An address stands for the instruction that has a byte there. */
+static inline bool edge_is_in(struct range_edge edge, addr_t pc, unsigned length)
+{
+    return edge.value - pc < length;
+}
+
 /* An end of +N is relative to the start. A mistake is fatal, in a message that names `option`. */
 struct view_range range_parse(const char *option, const char *text, const struct symbols *symbols);
 

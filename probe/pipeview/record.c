@@ -24,7 +24,7 @@ static uint64_t position_of(const struct pipeline_tracer *tracer, enum edge_kind
 static bool in_range(struct pipeline_tracer *tracer, const struct pipeline_event *p)
 {
     struct range_edge start = tracer->range.start, end = tracer->range.end;
-    if (start.kind == EDGE_PC && !tracer->opened_by && p->pc == start.value)
+    if (start.kind == EDGE_PC && !tracer->opened_by && edge_is_in(start, p->pc, p->insn->length))
         tracer->opened_by = p->id;
     if (start.kind == EDGE_PC ? !tracer->opened_by
                               : position_of(tracer, start.kind, p) < start.value)
@@ -33,7 +33,7 @@ static bool in_range(struct pipeline_tracer *tracer, const struct pipeline_event
         return end.kind == EDGE_OPEN || position_of(tracer, end.kind, p) <= end.value;
     if (tracer->closed_by)
         return false;
-    tracer->closed_by = p->pc == end.value ? p->id : 0;
+    tracer->closed_by = edge_is_in(end, p->pc, p->insn->length) ? p->id : 0;
     return true;
 }
 

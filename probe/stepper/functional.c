@@ -2,6 +2,7 @@
  * clock counts instructions, and each is fetched and committed at one time. */
 #include <stdlib.h>
 
+#include "os/trap.h"
 #include "probe/stepper/recording.h"
 #include "probe/stepper/stepper.h"
 
@@ -55,8 +56,18 @@ static void commit(struct cache_stepper *s)
     s->in_flight = false;
     guest_log_executed(r->guest, 0, &s->insn, view_of(r->process));
     log_add(&r->log, EVENT(STEP_COMMIT, 0));
-    recording_end_cycle(r,
-                        recording_ends_at(r, (struct range_position){s->clock, s->clock, s->pc}));
+    struct range_position at = {s->clock, s->clock, s->pc, s->insn.length};
+    recording_end_cycle(r, recording_ends_at(r, at));
+}
+
+static struct range_position next_position(const struct cache_stepper *s, struct guest_view guest)
+{
+    struct range_position at = {.count = s->clock, .time = s->clock};
+    if (guest.hart && memory_allows(guest.memory, guest.hart->pc, 2, PAGE_EXECUTE)) {
+        at.pc = guest.hart->pc + guest.memory->code_base;
+        at.length = trap_insn(guest.memory, guest.hart->pc).length;
+    }
+    return at;
 }
 
 uint64_t cache_stepper_max_step(struct cache_stepper *s)
@@ -68,8 +79,7 @@ uint64_t cache_stepper_max_step(struct cache_stepper *s)
     s->clock = s->sim->position;
     if (r->state == RECORDING_WAITS) {
         struct guest_view guest = view_of(r->process);
-        addr_t pc = guest.hart ? guest.hart->pc + guest.memory->code_base : 0;
-        if (recording_is_due(r, (struct range_position){s->clock, s->clock, pc}))
+        if (recording_is_due(r, next_position(s, guest)))
             recording_open(r, guest);
     }
     if (r->state == RECORDING_CLOSED && r->process)

@@ -92,7 +92,7 @@ static void log_marks(struct pipeline_stepper *s, const struct pipeline_event *e
 static void note_fetch(struct pipeline_stepper *s, const struct pipeline_event *event)
 {
     struct step_recording *r = &s->recording;
-    struct range_position at = {s->unsquashed++, event->cycle, event->pc};
+    struct range_position at = {s->unsquashed++, event->cycle, event->pc, event->insn->length};
     if (r->state == RECORDING_WAITS && recording_is_due(r, at))
         open_recording(s, view_of(event->source));
     bool has_code = !(event->marks & MARK_NO_CODE);
@@ -117,7 +117,7 @@ static void note_step(void *self, const struct pipeline_event *event)
         note_fetch(s, event);
         return;
     }
-    struct range_position at = {s->committed, 0, event->pc};
+    struct range_position at = {s->committed, 0, event->pc, event->insn->length};
     s->committed += event->step == STEP_COMMIT;
     s->unsquashed -= event->step == STEP_SQUASH;
     if (!is_open(s) || age_of(s, event->id) == NO_INSTRUCTION)
@@ -233,7 +233,7 @@ static void note_end_of_cycle(void *self)
         cache_logs_note_fetch_blocks(r->caches);
     for (size_t table = 0; s->machine->config.model->print_status && table < STATUS_TABLES; table++)
         log_table(s, table);
-    struct range_position at = {0, machine_now(s->machine), NO_ADDRESS};
+    struct range_position at = {0, machine_now(s->machine), NO_ADDRESS, 0};
     recording_end_cycle(r, s->range_has_ended ||
                                (r->range.end.kind == EDGE_CYCLE && recording_ends_at(r, at)));
 }

@@ -46,7 +46,7 @@ void recording_skip_start_up(struct step_recording *r)
 
 static bool is_at(struct range_edge edge, struct range_position at)
 {
-    return edge.kind == EDGE_PC ? at.pc == edge.value
+    return edge.kind == EDGE_PC ? edge_is_in(edge, at.pc, at.length)
                                 : (edge.kind == EDGE_CYCLE ? at.time : at.count) >= edge.value;
 }
 

@@ -45,6 +45,7 @@ struct step_recording {
 struct range_position {
     uint64_t count, time;
     addr_t pc;
+    unsigned length; /* of the instruction there */
 };
 
 /* Reads the range. A bad one is fatal. */

@@ -117,7 +117,8 @@ def test_kanata_follows_its_rules(machine):
 
 
 @pytest.mark.parametrize("span, committed", [
-    ("@turn:@work", 5), ("work:", 120), ("@turn:+8", 3), ("120:1k", 7), (":+4", 5)])
+    ("@turn:@work", 5), ("work:", 120), ("@turn:+8", 3), ("@turn:+6", 2),
+    ("120:1k", 7), (":+4", 5)])
 def test_ranges(span, committed):
     lines, _ = view("-kanata", span, build("tools/mix.S", "-nostdlib"))
     assert sum(line[0] == "R" and line.endswith("\t0") for line in lines) == committed

@@ -8,6 +8,7 @@ import pytest
 from browser import Browser
 from harness import build, execute, sim
 from kernels import loop, straight
+from sources import run_source
 
 PHONE, DESKTOP = 360, 1280
 FIVE_STAGE = ["-machine", "five-stage"]
@@ -367,6 +368,16 @@ def test_a_range_is_not_entered_on_a_wrong_path(page):
     assert page.time == 11 and page.stages()[0] == "addi t1,zero,1"
     page.click("to-last")
     assert page.time == 16 and page.registers(".changed") == {"t2": "2"}
+
+
+@pytest.mark.parametrize("words, name", [(FIVE_STAGE, None), ([], "sim-cache")])
+def test_an_address_within_an_instruction_stands_for_it(tmp_path, words, name):
+    def span(text):
+        run_source(tmp_path, "nop\n" * 9, *words, "-guest:calls", "ripes", "-html", "page",
+                   "-html:range", text, name=name)
+        steps = steps_in(tmp_path / "page")
+        return steps["first"], steps["last"]
+    assert span("@6:+8") == span("@4:@12") != span("@4:")
 
 
 def test_a_long_run_states_its_limit_and_how_to_go_on(page):
