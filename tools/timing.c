@@ -37,7 +37,7 @@ static void settle_sampling(struct options *options)
         option_requiring(options, RUN_FULL_DETAIL) || timebase_cycles_asked(options);
     if (needs_detail && !option_given(options, "sample"))
         options_set_default(options, "sample", "none");
-    else if (has_accelerator(options) && !option_given(options, "sample"))
+    else if (has_accelerator(options) && list_has("auto", option_text(options, "sample")))
         options_set_default(options, "sample", "xpu");
 }
 

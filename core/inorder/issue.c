@@ -8,7 +8,7 @@
 #include "core/inorder/vector.h"
 
 /* What the tests of hazards have found for an instruction that can issue. */
-struct placement {
+struct issue_placement {
     port_set pipe, could_use;
     cycle_t unit_free_at;
 };
@@ -47,11 +47,11 @@ static bool has_operand_hazard(struct in_order *io, const struct entry *entry,
 
 /* False if it has a structural hazard. */
 static bool place(struct in_order *io, const struct entry *entry, const struct issue_rule *rule,
-                  struct placement *placement)
+                  struct issue_placement *placement)
 {
     cycle_t now = io->core.now;
 
-    *placement = (struct placement){.could_use = rule->pipes};
+    *placement = (struct issue_placement){.could_use = rule->pipes};
     if (rule->flags & RULE_ALONE && io->group.count > 0)
         return !stall_until(io, now + 1, STALL_PAIRING, CAUSE_BUSY_UNITS, entry->pc);
     if (rule->flags & RULE_WAITS_FOR_LATE && io->late_done_at > now)
@@ -89,7 +89,7 @@ static cycle_t start_cycle(struct in_order *io, const struct entry *entry,
 }
 
 static void start_general(struct in_order *io, struct entry *entry, const struct issue_rule *rule,
-                          struct placement placement, struct duration duration)
+                          struct issue_placement placement, struct duration duration)
 {
     struct core *core = &io->core;
     cycle_t start = start_cycle(io, entry, rule, placement.unit_free_at);
@@ -119,7 +119,7 @@ bool issue_general(struct in_order *io, struct entry *entry)
     const struct insn *insn = &entry->insn;
     const struct issue_rule *rule = &io->rule[insn->op];
     bool predicates = is_predicated_branch(core, entry) && !on_wrong_path(core);
-    struct placement placement;
+    struct issue_placement placement;
 
     if (has_operand_hazard(io, entry, rule) || (predicates && waits_for_shadow(io, entry)) ||
         !place(io, entry, rule, &placement) || must_serialise(io, entry))

@@ -74,7 +74,7 @@ void data_map_enter(struct data_map *map, struct map_list list, struct copy_list
         if (!is_present) {
             map->range = xrealloc(map->range, map->count + 1, sizeof *map->range);
             memmove(&map->range[i + 1], &map->range[i], (map->count++ - i) * sizeof *map->range);
-            map->range[i] = (struct mapped_range){item->address, item->address + item->bytes, 0};
+            map->range[i] = (struct present_range){item->address, item->address + item->bytes, 0};
         }
         map->range[i].references++;
         if (item->kind & MAP_TO && (!is_present || item->kind & MAP_ALWAYS))

@@ -33,7 +33,7 @@ struct map_list {
 
 /* Zero is the empty one. */
 struct data_map {
-    struct mapped_range {
+    struct present_range {
         addr_t start, end;
         uint64_t references;
     } * range; /* in order, and apart */

@@ -25,6 +25,8 @@ enum {
 /* Each of these puts two slices about 0.1 apart, as moving 3% of the time to another block does: 5%
  * more time for the same work; twice the work; and the whole run between them. */
 static const double PARALLELISM_SCALE = 2, LENGTH_SCALE = 0.15, POSITION_SCALE = 0.1;
+/* The first slice may find every table cold, so it is put far from all others. */
+static const double FIRST_POSITION = -10;
 
 static void stop(void *sim)
 {
@@ -43,7 +45,8 @@ static void complete_points(struct xpu_profile *p, uint64_t all_work)
             s->points.coordinate + i * s->points.dimensions + XPU_SIDES * s->dimensions;
         further[OF_PARALLELISM] = PARALLELISM_SCALE * log((double)place->work / cycles);
         further[OF_LENGTH] = LENGTH_SCALE * log((double)place->work);
-        further[OF_POSITION] = POSITION_SCALE * (double)place->start / (double)all_work;
+        further[OF_POSITION] =
+            i == 0 ? FIRST_POSITION : POSITION_SCALE * (double)place->start / (double)all_work;
         s->points.weight[i] = cycles;
     }
 }

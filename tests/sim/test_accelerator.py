@@ -56,7 +56,8 @@ def test_map_clauses_copy_what_openmp_says(static):
     run = detail(*FOUR, openmp(static), "maps")
     there, back = 8 * (100 + 1024 + 1024 + 7 + 50 + 20), 8 * (10 + 1024 + 1024 + 3 + 50)
     stats = run.stats
-    assert (stats["xpu.kernels"], stats["xpu.bytes_to"], stats["xpu.bytes_from"]) == (4, there, back)
+    assert [stats[f"xpu.{name}"] for name in ("kernels", "bytes_to", "bytes_from")] == [
+        4, there, back]
     assert stats["xpu.transfer_cycles"] == 11 * 1000 + (there + back) / 8
     assert run.stdout == qemu(openmp(static), "maps").stdout
 
@@ -118,6 +119,12 @@ def test_xpu_point_is_the_default_and_agrees_with_full_detail(tmp_path):
     assert work == pytest.approx(run.stats["work_insn"], rel=1e-3)
 
 
+def test_the_cold_first_slice_stands_for_itself(tmp_path):
+    sim("-sample", "auto", *FOUR, "-xpu:write_labels", "labels", openmp(), "steps", 24,
+        cwd=tmp_path)
+    assert (tmp_path / "labels").read_text().split()[::2].count("0") == 1
+
+
 def test_either_engine_gives_the_same_sample():
     jit, interp = (sim("-engine", engine, *FOUR, "-xpu:k", 3, openmp(), "steps", 12).stats
                    for engine in ("jit", "interp"))
@@ -145,12 +152,17 @@ def test_a_study_compares_the_host_alone_with_accelerators():
     (["-xpu:kernel", "absent"], "no such function"),
     (["-sample", "xpu"], "no OpenMP target region"),
     (["-xpu:k", 3], "add -xpu:machine"),
-    *((["-xpu:kernel", "kernel", *words], complaint) for words, complaint in [
-        (["-sample", "smarts"], "use xpu or none"), (["-sample", "simpoint"], "use xpu or none"),
-        (["-warm", "replay"], "cannot warm an accelerator"), (["-power"], "adds an accelerator"),
-        (["-beside", "x"], "adds an accelerator"), (["-clock:schedule", "1=2"], "an accelerator"),
-        (["-chkpt:write", "c", "-chkpt:at", 5], "adds an accelerator"),
-        (["-points:write", "p"], "adds an accelerator")]),
 ])
 def test_refusals(tmp_path, words, complaint):
     sim(*words, calls(), cwd=tmp_path).assert_fatal(complaint)
+
+
+@pytest.mark.parametrize("line, complaint", [
+    ("-sample smarts", "use xpu or none"), ("-sample simpoint", "use xpu or none"),
+    ("-warm replay", "cannot warm an accelerator"), ("-power", "adds an accelerator"),
+    ("-beside x", "adds an accelerator"), ("-clock:schedule 1=2", "adds an accelerator"),
+    ("-chkpt:write c -chkpt:at 5", "adds an accelerator"),
+    ("-points:write p", "adds an accelerator"),
+])
+def test_what_cannot_go_with_an_accelerator(tmp_path, line, complaint):
+    sim("-xpu:kernel", "kernel", *line.split(), calls(), cwd=tmp_path).assert_fatal(complaint)

@@ -86,13 +86,13 @@ static struct options *options_of_accelerator(const struct options *host)
     return options;
 }
 
-void accelerator_check(const struct options *host)
+void accelerator_check(const struct options *options)
 {
-    if (!has_accelerator(host))
+    if (!has_accelerator(options))
         return;
-    struct options *options = options_of_accelerator(host);
-    chip_destroy(chip_create(options, 1));
-    options_destroy(options);
+    struct options *own = options_of_accelerator(options);
+    chip_destroy(chip_create(own, 1));
+    options_destroy(own);
 }
 
 void accelerator_create(struct smp *smp)
