@@ -129,7 +129,7 @@ static char *ignores(const struct options *options, const char *name)
     if (usable && option_count(options, name) > usable)
         return xprintf(
             "above %u on Tomasulo's core, as only so many stations feed those units; add "
-            "stations, as with -tomasulo:add",
+            "stations with the -tomasulo: options",
             usable);
     if (starts_with(name, "lat:") || starts_with(name, "res:"))
         return NULL;
