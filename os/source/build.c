@@ -100,7 +100,9 @@ void build_fail(const struct build *build, const char *format, ...)
     if (!at->line)
         fatal("%s: %s", build->request->path, message.text);
     if (!at->in_macro)
-        fatal("%s:%u: %s", at->file, at->line, message.text);
+        fatal("%s:%u: %s%s", at->file, at->line, message.text,
+              at->may_be_comment ? " (a comment starts with #, and ; starts another statement)"
+                                 : "");
     fatal("%s:%u: in a macro, at %s:%u: %s", at->file, at->line, at->in_macro->file,
           at->in_macro->line, message.text);
 }

@@ -18,6 +18,7 @@ struct origin {
     const char *file;
     unsigned line;
     const struct origin *in_macro; /* the line in the macro's body, or null */
+    bool may_be_comment;           /* it follows a ; that has nothing or a blank before it */
 };
 
 enum token_kind {

@@ -146,7 +146,7 @@ static const char *file_named(struct expansion *e, const char *directive, struct
 static void expand_text(struct expansion *e, const char *path, const char *text, bool has_markers)
 {
     struct source_lines lines = {0};
-    split_lines(e->build, &lines, text, (struct origin){path, 1, NULL}, has_markers);
+    split_lines(e->build, &lines, text, (struct origin){path, .line = 1}, has_markers);
     expand_lines(e, lines);
 }
 
@@ -402,7 +402,8 @@ static void expand_lines(struct expansion *e, struct source_lines lines)
                    NESTING_MAX);
     for (size_t i = 0; i < lines.count && !e->leaves_macro; i++) {
         const struct origin *origin = &lines.line[i].origin;
-        e->build->at = e->call ? (struct origin){e->call->file, e->call->line, origin} : *origin;
+        e->build->at =
+            e->call ? (struct origin){e->call->file, e->call->line, .in_macro = origin} : *origin;
         build_charge(e->build, 1);
         expand_line(e, lines, &i);
     }

@@ -118,7 +118,7 @@ static void follow_marker(struct splitter *s, const char *text)
     char *file = build_alloc(s->build, (size_t)(end + 1 - name) + 1, 1);
     for (char *to = file; name < end;)
         *to++ = (char)take_character(&name);
-    s->origin = (struct origin){file, (unsigned)line - 1, NULL};
+    s->origin = (struct origin){file, .line = (unsigned)line - 1};
 }
 
 /* Venus and QtRvSim have a few directives that any other assembler takes for comments. A comment
@@ -182,7 +182,9 @@ void split_lines(struct build *build, struct source_lines *lines, const char *te
         } else if (starts_with(text, "/*")) {
             text = skip_block_comment(&s, text);
         } else if (*text == '\n' || *text == ';') {
+            bool stands_apart = s.end == s.start || isblank((unsigned char)s.end[-1]);
             end_line(&s);
+            s.origin.may_be_comment = *text == ';' && (stands_apart || s.origin.may_be_comment);
             s.origin.line += *text++ == '\n';
             may_be_label = true;
         } else if (*text == ':' && may_be_label && (may_be_label = is_only_a_name(&s))) {
@@ -245,6 +247,7 @@ static void take_string(struct build *build, const char **text, struct token *to
 static void take_token(struct build *build, const char **text, struct token *token)
 {
     static const char *const curly_quotes[] = {"\u201c", "\u201d", "\u2018", "\u2019", NULL};
+    static const char *const dashes[] = {"\u2013", "\u2014", "\u2212", NULL};
     const char *start = *text;
     if (*start == '"') {
         take_string(build, text, token);
@@ -255,6 +258,8 @@ static void take_token(struct build *build, const char **text, struct token *tok
         *text += **text == '\'';
     } else if (prefix_length(start, curly_quotes)) {
         build_fail(build, "this line has a typographic quote; type a straight one, \" or '");
+    } else if (prefix_length(start, dashes)) {
+        build_fail(build, "this line has a typographic dash; type a plain -");
     } else {
         size_t percent = *start == '%' && is_name_character(start + 1);
         size_t length = percent + name_length(start + percent);
