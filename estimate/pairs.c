@@ -3,6 +3,7 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "bpred.h"
 #include "estimate/cold-start-bias.h"
 #include "estimate/lasting-bias.h"
 #include "estimate/wrong-path-bias.h"
@@ -62,9 +63,18 @@ static struct bias_bound wrong_path_share(const struct estimator *e,
     return (struct bias_bound){fixed_bias.below * share, fixed_bias.above * share};
 }
 
+/* The timing of each pipeline changes what a predictor with a lagging history learns. A prefetcher
+ * that learns from time errs alike in both designs, if their caches are the same. */
+static bool learn_differently(const struct design_instance *first,
+                              const struct design_instance *other)
+{
+    if (!first->timed_warming && !other->timed_warming)
+        return false;
+    return bpred_history_lags(other->machine->bpred) || !other->like_baseline[TABLES_CACHES];
+}
+
 /* Designs with the same predictor take the same wrong paths, so their biases mostly cancel, unless
- * the timing of the pipeline changes what the predictor learns. Otherwise the two biases are
- * independent, and add in quadrature. */
+ * they learn differently. Otherwise the two biases are independent, and add in quadrature. */
 struct bias_bound pairs_fixed_bias(const struct estimator *e, const struct machine_set *machines,
                                    size_t design)
 {
@@ -73,7 +83,7 @@ struct bias_bound pairs_fixed_bias(const struct estimator *e, const struct machi
     struct bias_bound a = wrong_path_share(e, first), b = wrong_path_share(e, other);
     if (other == first)
         return a;
-    if (!other->like_baseline[TABLES_PREDICTOR] || first->timed_warming || other->timed_warming)
+    if (!other->like_baseline[TABLES_PREDICTOR] || learn_differently(first, other))
         return (struct bias_bound){hypot(a.below, b.above), hypot(a.above, b.below)};
     return bias_bound_of_difference(a, b, true);
 }
