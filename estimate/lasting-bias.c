@@ -3,6 +3,9 @@
 #include "estimate/calibration.h"
 #include "mem/hierarchy.h"
 
+/* A block that stays for no longer than this is evicted within a reference stretch. */
+static const double TURNOVER_CHECKED = 250000;
+
 /* A counter over the sampled part of the run. */
 struct counter_parts {
     double total;
@@ -51,11 +54,15 @@ static void add_bound(struct estimator *e, size_t counter, struct bias_bound bou
 }
 
 /* A table's *turnover* is the instructions in which it replaces all its entries. */
-static double unchecked_share(const struct estimator *e, const struct cache *cache)
+static double turnover_of(const struct estimator *e, const struct cache *cache)
 {
     double replaced = e->total[stats_index(e->stats, &cache->misses)];
-    double turnover = (double)cache->sram->shape.entries * (double)e->length / fmax(replaced, 1);
-    return turnover / (turnover + TURNOVER_HALF_UNCHECKED);
+    return (double)cache->sram->shape.entries * (double)e->length / fmax(replaced, 1);
+}
+
+static double unchecked_share(const struct estimator *e, const struct cache *cache)
+{
+    return turnover_of(e, cache) / (turnover_of(e, cache) + TURNOVER_HALF_UNCHECKED);
 }
 
 static struct bias_bound bound_in_cache(const struct estimator *e, const struct cache *cache,
@@ -90,6 +97,22 @@ static void add_bounds_of_dram(struct estimator *e, const struct cache *last)
     }
 }
 
+/* At the worst, each miss of the excess saves a later one, with the mean stall of that cache's. */
+double lasting_cycles_at_stake(const struct estimator *e, const struct machine *machine)
+{
+    const struct cache *dl1 = machine->hierarchy->dl1;
+    double cycles = 0;
+    for (const struct cache *c = e->warm_row && dl1 ? dl1->config.next : NULL; c;
+         c = c->config.next) {
+        struct counter_parts misses = parts_of(e, stats_index(e->stats, &c->misses));
+        double stalls = estimator_sampled_part(
+            e, e->stats, 0, c->config.next ? "cpi_stack.l3" : "cpi_stack.memory");
+        if (misses.warm > 0 && turnover_of(e, c) > TURNOVER_CHECKED)
+            cycles += stalls * fmin(fmax(misses.total / misses.warm - 1, 0), 1);
+    }
+    return cycles;
+}
+
 double lasting_rebuilt_cycles(const struct estimator *e, const struct stats *stats,
                               size_t first_counter)
 {
@@ -103,6 +126,8 @@ void lasting_add_bias_bounds(struct estimator *e, const struct machine *machine)
     const struct hierarchy *h = machine->hierarchy;
     if (!e->warm_row)
         return;
+    /* The bound for wrong paths is about the same cycles. */
+    e->cycles_fewer += fmax(lasting_cycles_at_stake(e, machine) - e->wrong_path_bound.below, 0);
     e->cycles_fewer += lasting_rebuilt_cycles(e, e->stats, 0);
     e->cycles_more += lasting_rebuilt_cycles(e, e->stats, 0);
     for (size_t i = 0; i < h->count; i++)

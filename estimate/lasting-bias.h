@@ -10,6 +10,10 @@
 
 #include "estimate/estimator.h"
 
+/* The cycles that such later savings could come to, beyond the first level. The arguments are those
+ * of lasting_add_bias_bounds(). */
+double lasting_cycles_at_stake(const struct estimator *e, const struct machine *machine);
+
 /* A timestamp record rebuilds the large caches only nearly. This is the bound that it puts on a
  * design's cycles, either way. The arguments are those of estimator_sampled_part(). */
 double lasting_rebuilt_cycles(const struct estimator *e, const struct stats *stats,

@@ -31,6 +31,7 @@
 
 #include "bpred.h"
 #include "estimate/cold-start-bias.h"
+#include "estimate/lasting-bias.h"
 #include "estimate/store-backlog.h"
 #include "mem/hierarchy.h"
 #include "options/needs.h"
@@ -53,6 +54,9 @@ enum {
 /* A speed-up varies less than a CPI, and needs only these shares of -auto:cells, which counts
  * intervals, and of -auto:units. */
 static const double PAIRED_INTERVALS = 0.5, PAIRED_UNITS = 0.5;
+
+/* As a share of the error target; see calls_for_long_references(). */
+static const double AT_STAKE_MAX = 3;
 
 static const struct option OPTIONS[] = {
     {"auto:cells", OPTION_COUNT, "150",
@@ -130,14 +134,26 @@ static const char STORE_BACKLOG[] =
     "store misses queue for longer than a sampling unit can see, so the whole run is simulated in "
     "detail; to sample it, bound the queue with -lsq:storebuf or -cache:dl1mshrs";
 
+/* Whether the pilot's units had so many more misses than warming that wrong paths may be
+ * prefetching for the distant future. */
+static bool calls_for_long_references(const struct sampler *sampler)
+{
+    const struct estimator *e = sampler->estimator;
+    return e->unit_count > 0 &&
+           lasting_cycles_at_stake(e, sampler->sim->machine) >
+               AT_STAKE_MAX * sampler->target * estimator_value(e, "sim_cycle");
+}
+
 /* Returns null, or why the run had better be simulated in full detail. */
-static const char *take_sample(struct sampler *sampler, struct sample *sample)
+static const char *take_sample(struct sampler *sampler, struct sampling_frame *frame,
+                               struct sample *sample)
 {
     const struct sim *sim = sampler->sim;
     struct least_sample least = least_sample_of(sampler);
     struct pilot_results pilot = pilot_run(sampler, sample, &least);
     note_phases(sample->frame);
     sample_conclude(sample, sim->limit);
+    frame->long_references = calls_for_long_references(sampler);
     /* A run that ends soon after its exact start may have no room for a unit. */
     if (sim->limit < (uint64_t)2 * EXACT_INTERVALS * INTERVAL ||
         !second_pass_run(sampler, sample, &least, &pilot))
@@ -185,7 +201,7 @@ static void sample_the_rest(struct sampler *sampler, struct sampling_frame *fram
     frame->profile = phase_profile_create(EXACT_INTERVALS);
     frame->record = record_for(sim);
     struct sample sample = sample_open(frame, sampler->estimator);
-    const char *why_not_sampled = take_sample(sampler, &sample);
+    const char *why_not_sampled = take_sample(sampler, frame, &sample);
     sim_remove_companions(sim);
     if (why_not_sampled && !sim_interrupted(sim)) {
         note(sim->launch.warnings, "%s", why_not_sampled);

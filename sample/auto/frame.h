@@ -28,6 +28,7 @@ struct sampling_frame {
     uint64_t unit;            /* a power of two, from UNIT_MIN to SEGMENT */
     uint64_t detailed_warmup; /* it begins with any timed warming, */
     uint64_t timed_warming;   /* which is this long */
+    bool long_references;     /* a reference stretch fills most of its interval */
     struct phase_profile *profile;
     struct timestamps *record; /* null if none can rebuild the caches of these machines */
 };

@@ -26,7 +26,7 @@ static const double SHARE_STEP = 1.1;
 /* After a missed target, the warm-up grows if the cold gap was over this share of it. */
 static const double COLD_EXCESSIVE = 0.7;
 /* A sample that comes within this factor of the target is kept, with a warning, if a better one
- * would cost this many times as much. */
+ * would cost this many times as much, or if it is not the first replay's. */
 static const double NEAR_MISS = 1.5, NEAR_MISS_COST = 2;
 /* The margin that the units may leave before a task adds more, as a share of the target. */
 static const double UNITS_MARGIN = 0.5, UNITS_GROWTH_MAX = 8;
@@ -240,8 +240,9 @@ bool plan_improve(struct plan *plan, struct sampler *sampler, const struct sampl
         enlarge(plan, sampler, sample->frame, stage_variances_of(goal, before.share),
                 variance_allowed(sampler, bias_bound));
     limit_plan(plan, sampler, sample->frame);
-    if (estimate_error(goal) < NEAR_MISS * target &&
-        plan_cost(plan, sample->frame) > NEAR_MISS_COST * plan_cost(&before, sample->frame))
+    bool is_costly =
+        plan_cost(plan, sample->frame) > NEAR_MISS_COST * plan_cost(&before, sample->frame);
+    if (estimate_error(goal) < NEAR_MISS * target && (is_costly || sampler->sim->passes > 2))
         return false;
     return plan->warm.predictor > before.warm.predictor || plan->share > before.share ||
            plan->units > before.units || plan->references > before.references;

@@ -8,6 +8,7 @@
 
 enum {
     WARM_UP_SEGMENTS = 8,
+    LONG_WARM_UP_SEGMENTS = 44,
     PAIRS_SEGMENTS = 12, /* about; there are at least two pairs */
 };
 
@@ -22,8 +23,9 @@ struct reference_stretch {
 struct reference_shape reference_shape_of(const struct sampling_frame *frame)
 {
     unsigned stride = (unsigned)((frame->detailed_warmup + frame->unit + SEGMENT - 1) / SEGMENT);
-    return (struct reference_shape){WARM_UP_SEGMENTS, (unsigned)max_u64(PAIRS_SEGMENTS / stride, 2),
-                                    stride};
+    return (struct reference_shape){frame->long_references ? LONG_WARM_UP_SEGMENTS
+                                                           : WARM_UP_SEGMENTS,
+                                    (unsigned)max_u64(PAIRS_SEGMENTS / stride, 2), stride};
 }
 
 double reference_cost(const struct sampling_frame *frame)

@@ -3,7 +3,7 @@ from statistics import fmean
 
 import pytest
 
-from harness import build, sim
+from harness import ROOT, build, sim
 
 
 def same_code(kind, rounds, first, slow, *words):
@@ -63,6 +63,15 @@ def test_reference_stretches_take_out_the_bias_of_a_short_warm_up():
     assert cpi("-sample", "smarts", "-smarts:detail", 0, "-smarts:period", "100k") > 1.02 * truth
     assert cpi("-sample:error", 4, "-auto:units", 1000,
                "-auto:detail", 0) == pytest.approx(truth, rel=0.004)
+
+
+def test_what_wrong_paths_prefetch_for_much_later_is_measured():
+    def run(*words):
+        return sim("-fastfwd", "5M", "-warmup", "2M", "-max:inst", "40M", *words, "./detour",
+                   cwd=ROOT / "build" / "workloads")
+    truth, sampled = run("-sample", "none").stats["sim_CPI"], run()
+    assert sampled.stats["sim_CPI"] == pytest.approx(truth, rel=0.01)
+    assert holds(sampled, "sim_CPI", truth)
 
 
 def test_a_choice_of_full_detail_is_explained():
