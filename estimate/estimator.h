@@ -79,6 +79,8 @@ struct estimator {
     const struct stats *stats;
     double confidence; /* between 0 and 1 */
     bool has_interval; /* a policy that does not draw at random clears it */
+    /* With no units, each value gets an interval of no width, for readers that expect one. */
+    bool bounds_exact_values;
 
     double *exact; /* each counter's sum over the part that was measured exactly */
     uint64_t exact_length;
@@ -214,6 +216,9 @@ struct noisy_value estimator_correction(const struct estimator *e, size_t counte
 /* An upper confidence limit on the number of occurrences, in the whole run, of an event that no
  * unit contained. There must be at least one unit. */
 double estimator_unseen_events(const struct estimator *e);
+/* For a sample with warm counts, a bias bound for kinds of unit that it lacks, as a share of the
+ * cycles; otherwise zero. */
+double estimator_unseen_units_share(const struct estimator *e);
 
 /* Half the interval's width as a share of the value; infinite if there is no interval. */
 double estimate_error(struct estimate estimate);

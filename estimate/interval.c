@@ -1,6 +1,7 @@
 /* The confidence intervals of a concluded estimator (estimate/estimator.h). */
 #include <stdlib.h>
 
+#include "estimate/calibration.h"
 #include "estimate/estimator.h"
 #include "estimate/variance.h"
 #include "util/alloc.h"
@@ -142,7 +143,17 @@ double estimator_unseen_events(const struct estimator *e)
     return -log1p(-e->confidence) * unmeasured / (double)e->unit_count;
 }
 
-/* The margin that such events give a statistic whose numerator is in every unit what warming
+/* Units that all agree have no variance, yet about three in each sample's worth may be of a kind
+ * that none showed. The control variates account for most of what those cost. */
+double estimator_unseen_units_share(const struct estimator *e)
+{
+    if (!e->warm_row)
+        return 0;
+    return UNSEEN_UNIT_ERROR * estimator_unseen_events(e) * (double)e->unit[0].length /
+           (double)e->length;
+}
+
+/* The margin that unseen events give a statistic whose numerator is in every unit what warming
  * counted there, which is zero if there are no warm counts. */
 static double unseen_margin(const struct estimator *e, const struct statistic *statistic)
 {
@@ -193,6 +204,8 @@ static double value_in_range(const struct estimator *e, const struct statistic *
 static struct estimate linear_estimate(const struct estimator *e, const struct statistic *statistic)
 {
     struct estimate out = without_interval(value_in_range(e, statistic));
+    if (e->bounds_exact_values && statistic->kind != STAT_CONSTANT)
+        out.low = out.high = out.value;
     if (!allows_interval(e, statistic, out.value))
         return out;
 

@@ -9,6 +9,11 @@
 #include "sim/machine-set.h"
 #include "util/error.h"
 
+/* The note of a policy that gives up its sample. */
+static const char BACKLOG_NEEDS_DETAIL[] =
+    "store misses queue for longer than a sampling unit can see, so the whole run is simulated in "
+    "detail; to sample it, bound the queue with -lsq:storebuf or -cache:dl1mshrs";
+
 /* Whether the units of a concluded estimator left such a backlog in any design. `machines` is null
  * on a chip. */
 bool backlog_found(const struct estimator *e, const struct machine_set *machines);

@@ -122,5 +122,7 @@ double sampler_waiting_bias(const struct estimator *e, const char *prefix);
 void sampler_warn_of_learning(const struct sampler *sampler);
 /* Replaces the sample with a pass in full detail, unless the user interrupts that. */
 void sampler_measure_all(struct sampler *sampler);
+/* The same with a note, unless the user has interrupted already. */
+void sampler_measure_all_because(struct sampler *sampler, const char *reason);
 
 #endif

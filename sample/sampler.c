@@ -176,6 +176,14 @@ void sampler_measure_all(struct sampler *sampler)
     sampler->measured_all = true;
 }
 
+void sampler_measure_all_because(struct sampler *sampler, const char *reason)
+{
+    if (sim_interrupted(sampler->sim))
+        return;
+    note(sampler->sim->launch.warnings, "%s", reason);
+    sampler_measure_all(sampler);
+}
+
 double sampler_waiting_bias(const struct estimator *e, const char *prefix)
 {
     static const char *const waits[] = {"cpi_stack.waiting", "cpi_stack.spinning"};

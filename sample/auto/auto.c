@@ -107,11 +107,13 @@ static struct least_sample least_sample_of(const struct sampler *sampler)
     const struct options *options = sampler->options;
     double scale = fmax(0.01 / sampler->target, 0.25);
     double units = scale * sampler_effort(sampler, "auto:units", PAIRED_UNITS);
+    double references = REFERENCES_LEAST * 0.01 / sampler->target;
     struct warmup_plan own = {.strategy = WARM_ADAPTIVE};
     return (struct least_sample){
         .intervals = scale * sampler_effort(sampler, "auto:cells", PAIRED_INTERVALS),
         .units = option_given(options, "auto:units") ? units : fmax(units, UNITS_TRUSTED),
-        .references = companions_exist(sampler->sim->companions) ? scale * REFERENCES_LEAST : 0,
+        .references =
+            companions_exist(sampler->sim->companions) && references >= 2 ? references : 0,
         .is_given = option_given(options, "auto:cells") || option_given(options, "auto:units"),
         .warm_given = warmup_chosen(options, own).strategy != WARM_ADAPTIVE,
     };
@@ -130,9 +132,6 @@ static void note_phases(const struct sampling_frame *frame)
 static const char TOO_SHORT[] =
     "a sample that meets -sample:error would take about as long as full "
     "detail, so the whole run is simulated in detail";
-static const char STORE_BACKLOG[] =
-    "store misses queue for longer than a sampling unit can see, so the whole run is simulated in "
-    "detail; to sample it, bound the queue with -lsq:storebuf or -cache:dl1mshrs";
 
 /* Whether the pilot's units had so many more misses than warming that wrong paths may be
  * prefetching for the distant future. */
@@ -153,12 +152,14 @@ static const char *take_sample(struct sampler *sampler, struct sampling_frame *f
     struct pilot_results pilot = pilot_run(sampler, sample, &least);
     note_phases(sample->frame);
     sample_conclude(sample, sim->limit);
+    if (backlog_found(sampler->estimator, sim->machines))
+        return BACKLOG_NEEDS_DETAIL;
     frame->long_references = calls_for_long_references(sampler);
     /* A run that ends soon after its exact start may have no room for a unit. */
     if (sim->limit < (uint64_t)2 * EXACT_INTERVALS * INTERVAL ||
         !second_pass_run(sampler, sample, &least, &pilot))
         return TOO_SHORT;
-    return backlog_found(sampler->estimator, sim->machines) ? STORE_BACKLOG : NULL;
+    return backlog_found(sampler->estimator, sim->machines) ? BACKLOG_NEEDS_DETAIL : NULL;
 }
 
 static void describe(struct sampler *sampler, const struct sample *sample)
@@ -203,10 +204,8 @@ static void sample_the_rest(struct sampler *sampler, struct sampling_frame *fram
     struct sample sample = sample_open(frame, sampler->estimator);
     const char *why_not_sampled = take_sample(sampler, frame, &sample);
     sim_remove_companions(sim);
-    if (why_not_sampled && !sim_interrupted(sim)) {
-        note(sim->launch.warnings, "%s", why_not_sampled);
-        sampler_measure_all(sampler);
-    }
+    if (why_not_sampled)
+        sampler_measure_all_because(sampler, why_not_sampled);
     describe(sampler, &sample);
     sample_close(&sample);
     phase_profile_destroy(frame->profile);

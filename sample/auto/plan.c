@@ -236,6 +236,9 @@ bool plan_improve(struct plan *plan, struct sampler *sampler, const struct sampl
         plan->warm = warm_lengths_within(longer, sample->frame->profile->intervals);
         bias_bound -= sample->cold_gap / 2;
     }
+    /* A warm-up that the user has set stays, but sampled intervals also warm each other. */
+    if (sample->cold_gap > COLD_EXCESSIVE * target && plan->warm_given)
+        plan->share *= WARM_GROWTH;
     if (is_worth_enlarging(sampler, goal, bias_bound))
         enlarge(plan, sampler, sample->frame, stage_variances_of(goal, before.share),
                 variance_allowed(sampler, bias_bound));

@@ -9,7 +9,7 @@ enum {
 };
 
 /* The warm-up is lengthened if the cold gap exceeds this share of the error target. */
-static const double COLD_ACCEPTED = 1.2;
+static const double COLD_ACCEPTED = 1;
 
 struct plan {
     double share; /* of the intervals; if it is 1, warming is continuous */

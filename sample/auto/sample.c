@@ -147,17 +147,6 @@ static double share_to_withhold(const struct estimator *e, const struct machine_
     return sum / (double)machines->count;
 }
 
-/* Units that all agree have no variance, yet about three in each sample's worth may be of a kind
- * that none showed (the rule of three). The control variates account for most of what those
- * cost. */
-static void bound_unseen_units(struct estimator *e)
-{
-    double unseen = estimator_unseen_events(e) * (double)e->unit[0].length / (double)e->length;
-    double cycles = UNSEEN_UNIT_ERROR * unseen * estimator_value(e, "sim_cycle");
-    e->cycles_fewer += cycles;
-    e->cycles_more += cycles;
-}
-
 void sample_conclude(struct sample *sample, uint64_t length)
 {
     const struct sim *sim = sample->frame->sim;
@@ -179,7 +168,8 @@ void sample_conclude(struct sample *sample, uint64_t length)
     estimator_conclude(e, length);
     sample->cold_gap = cold_add_bias_bound(e, sim, sample->totals);
     lasting_add_bias_bounds(e, sim->machine);
-    bound_unseen_units(e);
+    e->cycles_fewer += estimator_unseen_units_share(e) * e->total[cycles];
+    e->cycles_more += estimator_unseen_units_share(e) * e->total[cycles];
     if (sim->machines->count > 1)
         sample->cold_gap = pairs_cold_gap(e, sim->machines);
 }

@@ -219,7 +219,7 @@ def replayed_pass(_):
 
 
 def first_pass(_):
-    return ["-sample:error", 20, "-auto:cells", 36, "-auto:units", 8, "-max:inst", "700M",
+    return ["-sample:error", 20, "-auto:cells", 36, "-auto:units", 8, "-max:inst", "1800M",
             build("steps.c"), 2000]
 
 

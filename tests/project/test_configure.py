@@ -48,7 +48,8 @@ class Host:
     def provide_test_tools(self):
         for name in ("g++", "go", "csmith", "xz", "riscv64-linux-gnu-gcc",
                      "riscv64-linux-gnu-g++", "riscv64-linux-gnu-gfortran", "chromium",
-                     "callgrind_annotate", "groff", "riscv64-unknown-elf-gcc"):
+                     "callgrind_annotate", "groff", "riscv64-unknown-elf-gcc", "strace",
+                     "gdb-multiarch"):
             self.script(name, "")
         self.script("pytest-3", "echo --numprocesses")
         self.provide_new_oracles()

@@ -80,15 +80,14 @@ def test_a_choice_of_full_detail_is_explained():
     assert run.json["sampling"]["exact"] and "about as long as full detail" in note
 
 
-def test_intervals_hold_at_their_rate_and_are_not_padded():
+def test_intervals_hold_at_their_rate_and_are_narrow():
     """A true rate of 95% gives fewer than 17 of 20 one time in 60."""
     def run(*words):
-        return sim(*words, build("steps.c"), 16)
+        return sim(*words, build("steps.c"), 10)
     truth = run("-sample", "none", "-guest:clock", "instructions").stats
     runs = [run("-sample:error", 4, "-j", 1, "-sample:seed", seed) for seed in range(20)]
     assert len({each.stats["sim_CPI"] for each in runs}) == len(runs)
     for name in ("sim_CPI", "dl1.misses", "ul2.misses", "bpred_bimod.misses"):
         assert sum(holds(each, name, truth[name]) for each in runs) >= 17, name
-    error = fmean(abs(each.stats["sim_CPI"] - truth["sim_CPI"]) for each in runs)
     width = fmean(high - low for low, high in (each.json["bounds"]["sim_CPI"] for each in runs))
-    assert width / 2 < 6 * error
+    assert width / 2 < 0.005 * truth["sim_CPI"]

@@ -89,7 +89,7 @@ def half_width(run):
 
 @pytest.mark.parametrize("words", [
     ["-sample", "smarts", "-smarts:units", "30", "-sample:error", "10"],
-    ["-auto:cells", "2", "-auto:units", "8", "-sample:error", "3"],
+    ["-auto:cells", "2", "-auto:units", "8", "-sample:error", "0.6"],
 ])
 def test_a_sample_that_falls_short_is_redone(words):
     run = steps(*words, rounds=40)

@@ -261,7 +261,7 @@ SPOILED = {
     "empty": (b"", "not a flow graph"),
     "truncated": (by_hand()[:-20], "damaged"),
     "flipped": (flipped(by_hand(), 60), "damaged"),
-    "newer": (archive(b"", HEADER[:-4] + struct.pack("<I", 4)), "version 4"),
+    "newer": (archive(b"", HEADER[:-4] + struct.pack("<I", 5)), "version 5"),
     "recording": ((FIXTURES / "tiny.eio").read_bytes(), "recording"),
     "short": (by_hand(links=[]), "damaged"),
     "long": (by_hand(links=[0, 0]), "damaged"),

@@ -25,6 +25,7 @@
 
 #include "bpred.h"
 #include "estimate/cold-start-bias.h"
+#include "estimate/store-backlog.h"
 #include "estimate/wrong-path-bias.h"
 #include "os/replay/replay.h"
 #include "sample/auto/chip/internal.h"
@@ -346,16 +347,21 @@ static void conclude(struct chip_pass *pass)
     sample_size_check_target(pass, schedule);
 }
 
+static bool has_backlog(struct sampler *sampler)
+{
+    estimator_conclude(sampler->estimator, sampler->sim->position);
+    return backlog_found(sampler->estimator, NULL);
+}
+
 static void sample_the_rest(struct chip_pass *pass, size_t first)
 {
     struct sampler *sampler = pass->sampler;
     sample_to_the_end(pass, first);
-    if (sampler->estimator->unit_count < UNITS_NEEDED && !sim_interrupted(pass->sim)) {
-        note(pass->sim->launch.warnings,
-             "the run ended before a sample could be taken, so all of it "
-             "is simulated again in detail");
-        sampler_measure_all(sampler);
-    }
+    if (sampler->estimator->unit_count < UNITS_NEEDED)
+        sampler_measure_all_because(sampler, "the run ended before a sample could be taken, so all "
+                                             "of it is simulated again in detail");
+    else if (has_backlog(sampler))
+        sampler_measure_all_because(sampler, BACKLOG_NEEDS_DETAIL);
     if (sampler->estimator->unit_count > 0)
         conclude(pass);
     chip_units_close(&pass->units);

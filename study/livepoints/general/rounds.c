@@ -218,6 +218,7 @@ static void add_point(struct round_totals *totals, struct cursor *result, uint64
         unit.notes = (struct notes){notes.at, cursor_left(&notes), of_processes};
         if (totals->library->exact) {
             estimator_add_exact(e, unit);
+            e->bounds_exact_values = true;
             continue;
         }
         struct unit *added = estimator_add(e, unit, cluster);
