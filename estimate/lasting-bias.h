@@ -19,8 +19,8 @@ double lasting_cycles_at_stake(const struct estimator *e, const struct machine *
 double lasting_rebuilt_cycles(const struct estimator *e, const struct stats *stats,
                               size_t first_counter);
 
-/* The concluded estimator's counters must begin with those of this machine. It does nothing if
- * there are no warm counts. */
+/* Adds all of these bounds, and that of estimator_unseen_units_share(). The concluded estimator's
+ * counters must begin with those of this machine. It does nothing if there are no warm counts. */
 void lasting_add_bias_bounds(struct estimator *e, const struct machine *machine);
 
 #endif

@@ -20,6 +20,8 @@ enum {
     HIDDEN_WAITS_NEGLIGIBLE = 50 /* one trial in this many (sim/smp/spin-trial.c) */
 };
 
+static const double SLEEP_NEGLIGIBLE = 0.25; /* a share of the run time */
+
 /* Opening and closing */
 
 static struct estimator *new_estimator(const struct sim *sim)
@@ -235,6 +237,19 @@ static void warn_of_few_units(const struct sampler *sampler)
              e->unit_count, e->unit_count == 1 ? " was" : "s were", sampler->units_trusted);
 }
 
+/* How much of a timer's wait is left over depends on the estimated time before it. */
+static void warn_of_sleep(const struct sampler *sampler)
+{
+    const struct estimator *e = sampler->estimator;
+    double asleep = (double)(sampler->slept + sampler->stalled) / estimator_value(e, "sim_cycle");
+    if (e->unit_count > 0 && asleep > SLEEP_NEGLIGIBLE)
+        warn(sampler->sim->launch.warnings,
+             "all threads wait for a timer in %.0f%% of the run time, and the interval allows for "
+             "no "
+             "error in that part; check with -validate",
+             100 * asleep);
+}
+
 static void warn_of_hidden_waits(const struct sampler *sampler)
 {
     const struct sim *sim = sampler->sim;
@@ -389,6 +404,7 @@ static struct results evaluate(struct sampler *sampler)
         mix_conclude(sampler);
     warn_of_few_units(sampler);
     warn_of_hidden_waits(sampler);
+    warn_of_sleep(sampler);
     backlog_check(sampler->estimator, sim->machines, sim->launch.warnings);
     sampler_warn_of_learning(sampler);
     if (sim->machines)

@@ -178,8 +178,10 @@ static void describe(struct sampler *sampler, const struct sample *sample)
     if (sample->cold_gap > COLD_ACCEPTED * sampler->target && !sim_interrupted(sim))
         warn(sim->launch.warnings, "table %s did not warm up; use -warm continuous",
              coldest_table(sim, sample->totals));
-    sampler_check_target(sampler,
-                         "a lower -sample:error takes a larger sample, and -sample none is exact");
+    struct estimate goal = sampler_goal(sampler);
+    bool is_mostly_bias = goal.margin < (goal.high - goal.low) / 4;
+    sampler_check_target(sampler, is_mostly_bias ? "most of it bounds a bias; -sample none is exact"
+                                                 : "a lower -sample:error takes a larger sample");
 }
 
 /* A record cannot tell which stores would have streamed past a cache. */

@@ -174,6 +174,15 @@ static void draw_spare_intervals(struct plan *plan, const struct sampling_frame 
         plan->share = more.share;
 }
 
+static void limit_growth(struct plan *plan, const struct sampler *sampler,
+                         const struct sampling_frame *frame)
+{
+    double room = SHORT_RUN_COST * INTERVAL * intervals_in(frame) - plan_cost(plan, frame);
+    double by_time = 1 + fmax(room, 0) / (plan->units * cost_of_unit(frame));
+    double by_memory = sampler_affordable(sampler, UNITS_MAX) / plan->units;
+    plan->units_growth = fmin(fmin(by_time, by_memory), UNITS_GROWTH_MAX);
+}
+
 struct plan plan_after_pilot(struct sampler *sampler, const struct sample *sample,
                              const struct least_sample *least, struct warm_lengths warm)
 {
@@ -197,11 +206,7 @@ struct plan plan_after_pilot(struct sampler *sampler, const struct sample *sampl
     double deviation =
         UNITS_MARGIN * sampler->target / normal_critical(sampler->estimator->confidence);
     plan.units_variance = least->is_given ? 0 : deviation * deviation;
-    double room = SHORT_RUN_COST * INTERVAL * intervals - plan_cost(&plan, frame);
-    plan.units_growth =
-        fmin(1 + fmax(room, 0) / (plan.units * cost_of_unit(frame)), UNITS_GROWTH_MAX);
-    plan.units_growth =
-        fmin(plan.units_growth, sampler_affordable(sampler, UNITS_MAX) / plan.units);
+    limit_growth(&plan, sampler, frame);
     return plan;
 }
 
@@ -243,6 +248,7 @@ bool plan_improve(struct plan *plan, struct sampler *sampler, const struct sampl
         enlarge(plan, sampler, sample->frame, stage_variances_of(goal, before.share),
                 variance_allowed(sampler, bias_bound));
     limit_plan(plan, sampler, sample->frame);
+    limit_growth(plan, sampler, sample->frame);
     bool is_costly =
         plan_cost(plan, sample->frame) > NEAR_MISS_COST * plan_cost(&before, sample->frame);
     if (estimate_error(goal) < NEAR_MISS * target && (is_costly || sampler->sim->passes > 2))

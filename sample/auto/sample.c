@@ -168,8 +168,6 @@ void sample_conclude(struct sample *sample, uint64_t length)
     estimator_conclude(e, length);
     sample->cold_gap = cold_add_bias_bound(e, sim, sample->totals);
     lasting_add_bias_bounds(e, sim->machine);
-    e->cycles_fewer += estimator_unseen_units_share(e) * e->total[cycles];
-    e->cycles_more += estimator_unseen_units_share(e) * e->total[cycles];
     if (sim->machines->count > 1)
         sample->cold_gap = pairs_cold_gap(e, sim->machines);
 }

@@ -78,7 +78,9 @@ def test_a_short_run_is_one_point_that_runs_as_the_program_does(tmp_path, machin
     sim("-points:write", tmp_path / "p", *program)
     words = [*machine.split(), "-bpred", "perfect"]
     saved = sim("-points:read", tmp_path / "p", *words)
-    assert saved.stats == detail(*words, *program).stats and saved.json["bounds"] == {}
+    assert saved.stats == detail(*words, *program).stats
+    assert all(low == high == saved.stats[name]
+               for name, (low, high) in saved.json["bounds"].items())
 
 
 @pytest.mark.parametrize("program", [

@@ -74,8 +74,14 @@ double sample_size_density(const struct chip_pass *pass, size_t segment)
     return units / (double)segment;
 }
 
-size_t sample_size_exact_segments(const struct chip_pass *pass)
+/* A tighter target or a greater effort makes the sample denser, and not the exact start longer. */
+size_t sample_size_exact_segments(const struct chip_pass *actual)
 {
+    struct sampler sampler = *actual->sampler;
+    struct chip_pass usual = *actual, *pass = &usual;
+    sampler.target = fmax(sampler.target, 0.01);
+    usual.sampler = &sampler;
+    usual.size.effort = fmin(usual.size.effort, 1);
     size_t segments = 1;
     while (sample_size_density(pass, segments) > sample_size_density_max(pass))
         segments += segments / 16 + 1;
