@@ -13,9 +13,12 @@ json_t *json_text(const char *text)
     return json_string(clean);
 }
 
+/* Fifteen digits are written. They would round the largest numbers up to one that no reader takes.
+ */
 json_t *json_number(double number)
 {
-    return isfinite(number) ? json_real(number) : json_null();
+    const double largest = 1.79769313486231e308;
+    return isfinite(number) ? json_real(fmax(fmin(number, largest), -largest)) : json_null();
 }
 
 json_t *json_count(uint64_t count)

@@ -233,12 +233,12 @@ static void plot_family(struct page *page, const struct cache_family *family)
         high = fmax(high, ceil(place_of(family, cache)));
         top = fmax(top, 100 * number_in(cache, "miss_ratio"));
     }
-    struct plot plot = {
-        .page = page,
-        .name = "miss-ratios",
-        .x = {family->by_line ? "line size" : "cache size", low, fmax(high, low + 1)},
-        .y = axis_linear("% of references that miss", 0, top),
-        .marked = true};
+    struct plot plot = {.page = page,
+                        .name = "miss-ratios",
+                        .x = {family->by_line ? "line size" : "cache size", .low = low,
+                              .high = fmax(high, low + 1)},
+                        .y = axis_linear("% of references that miss", 0, top),
+                        .marked = true};
     plot_begin(&plot);
     int stride = (int)ceil((plot.x.high - low + 1) / SIZE_TICKS_MAX);
     for (int tick = (int)low; tick <= (int)plot.x.high; tick += stride)

@@ -101,11 +101,10 @@ static bool sample_missed_phases(struct sampler *sampler, struct sample *sample,
     double negligible = MISSED_NEGLIGIBLE * sampler->target * (double)profile->intervals;
     struct drawn_intervals list = first_stage_draw_missed(
         profile, sampled, negligible, (uint32_t)sampler->estimator->cluster_count);
-    AUTO_FREE struct drawn_interval *drawn = list.drawn;
-    if (list.count == 0)
-        return true;
-    if (!replay_sample(sample, plan, list, mean_proxy))
-        return false;
+    bool complete = list.count == 0 || replay_sample(sample, plan, list, mean_proxy);
+    free(list.drawn);
+    if (list.count == 0 || !complete)
+        return complete;
     sample_conclude(sample, sampler->sim->limit);
     return sample_influence(sample, units) <= MISSED_ACCEPTED * sampler->target &&
            narrow_enough(sampler, sample);

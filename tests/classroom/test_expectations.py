@@ -1,4 +1,6 @@
 """What a job can expect of its program, and the final registers."""
+import sys
+
 import pytest
 
 from harness import sim
@@ -35,6 +37,12 @@ def test_json_has_the_final_registers(tmp_path, name, xlen):
     wanted = {"xlen": xlen, "pc": 0x400000 + 4 * 17, "zero": 0, "a0": 7, "s1": -2, "a7": 93,
               "a1": 0x10010000, "fa0": 3.0, "fa1": -2.0}
     assert {key: run.json["registers"][key] for key in wanted} == wanted
+
+
+def test_the_largest_double_in_a_register_can_be_read_back(tmp_path):
+    source = "li t0, 0x7fefffffffffffff\nfmv.d.x fa0, t0\nli a7, 10\necall\n"
+    run = run_source(tmp_path, source, "-guest:calls", "rars", "-guest:xlen", 64)
+    assert run.json["registers"]["fa0"] == pytest.approx(sys.float_info.max, rel=1e-14)
 
 
 @pytest.mark.parametrize("limit, status", [(4, 124), (5, 7)])
