@@ -33,8 +33,7 @@ struct shared_source {
     size_t count;
     size_t first, end; /* of the readers that take part */
     struct block_counters block_counters;
-    struct fast *fast; /* these two are from shared_source_trace(), or null */
-    struct trace_sink sink;
+    struct segment_tracer tracer; /* zero if there is none */
 
     /* The undo log, back to the start of the segment. It always has room for a whole segment of
      * scalar stores, each of which touches at most two words. */
@@ -160,7 +159,7 @@ static __attribute__((noinline)) struct outcome execute_traced(struct shared_sou
     struct outcome outcome = execute_on_live_source(shared, insn, pc);
     trace.next_pc = outcome.next_pc + code_base;
     if (process->icount > before)
-        trace_sink_consume(shared->sink, &trace);
+        trace_sink_consume(shared->tracer.sink, &trace);
     free(trace.extent);
     return outcome;
 }
@@ -173,8 +172,8 @@ execute_event(struct reader *reader, const struct insn *insn, addr_t pc)
     bring_others_to_event(shared);
     if (!shared->happened) {
         shared->happened = true;
-        shared->outcome = shared->fast ? execute_traced(shared, insn, pc)
-                                       : execute_on_live_source(shared, insn, pc);
+        shared->outcome = shared->tracer.run ? execute_traced(shared, insn, pc)
+                                             : execute_on_live_source(shared, insn, pc);
         shared->redirect = shared->live->redirect;
         shared->live->redirect = REDIRECT_NONE;
     }
@@ -269,10 +268,9 @@ void shared_source_select(struct shared_source *shared, size_t first, size_t end
     shared->end = end;
 }
 
-void shared_source_trace(struct shared_source *shared, struct fast *fast, struct trace_sink sink)
+void shared_source_trace(struct shared_source *shared, struct segment_tracer tracer)
 {
-    shared->fast = fast;
-    shared->sink = sink;
+    shared->tracer = tracer;
 }
 
 void shared_source_set_block_counters(struct shared_source *shared,
@@ -304,7 +302,7 @@ static uint64_t find_next_event(struct shared_source *shared, uint64_t limit)
                 break;
         block = done == block->count ? next_block(shared) : NULL;
         done -= block && block->watched;
-        add_to_block_counter(shared, last_pc, shared->fast ? 0 : done);
+        add_to_block_counter(shared, last_pc, shared->tracer.run ? 0 : done);
         count += done;
     }
     undo_segment(shared);
@@ -326,9 +324,9 @@ static uint64_t run_segment(struct shared_source *shared, uint64_t limit)
         undo_segment(shared);
         machine_run(shared->reader[i].machine, &shared->reader[i].base.source, count);
     }
-    if (shared->fast && count > 0) {
+    if (shared->tracer.run && count > 0) {
         undo_segment(shared);
-        return fast_run(shared->fast, count, &shared->sink);
+        return shared->tracer.run(shared->tracer.sink.self, count);
     }
     process->icount += count;
     return count;

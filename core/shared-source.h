@@ -10,7 +10,6 @@
 #include "core/machine.h"
 #include "core/source.h"
 #include "os/process.h"
-#include "sim-fast.h"
 
 struct shared_source;
 
@@ -24,9 +23,14 @@ void shared_source_add(struct shared_source *shared, struct machine *machine);
 /* Until the next machine is added, only those from number `first` to before `end` take part. A
  * machine that is left out of a run must have been drained. */
 void shared_source_select(struct shared_source *shared, size_t first, size_t end);
-/* From now on the engines run each segment last, so that the sink gets a trace of all that the
- * machines execute. The engines then count its blocks, but for the events. */
-void shared_source_trace(struct shared_source *shared, struct fast *fast, struct trace_sink sink);
+/* Runs each segment last, for good, so that the sink gets a trace of all that the machines execute.
+ * It counts the segment's blocks too. The shared source gives the events to the sink itself. */
+struct segment_tracer {
+    uint64_t (*run)(void *self, uint64_t count);
+    struct trace_sink sink; /* its `self` is for both */
+};
+
+void shared_source_trace(struct shared_source *shared, struct segment_tracer tracer);
 
 /* machine_run() and machine_drain(), for every machine that takes part. */
 uint64_t shared_source_run(struct shared_source *shared, uint64_t count);

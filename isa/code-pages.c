@@ -100,9 +100,10 @@ static void take_all(struct decoded_page *page, struct decoded_block **list)
 void code_pages_take_range(struct code_pages *pages, struct address_range range,
                            struct decoded_block **list)
 {
-    for (struct decoded_page *page = pages->page; page < pages->page + pages->count; page++)
-        if (page->start < range.end && page->start + GUEST_PAGE_SIZE + OVERHANG > range.start)
-            take_all(page, list);
+    for (size_t n = 0; n < pages->count; n++)
+        if (pages->page[n].start < range.end &&
+            pages->page[n].start + GUEST_PAGE_SIZE + OVERHANG > range.start)
+            take_all(&pages->page[n], list);
 }
 
 static bool is_current(const struct decoded_block *decoded, const struct memory *memory)
@@ -135,7 +136,8 @@ static void check_page(struct decoded_page *page, const struct memory *memory,
 void code_pages_take_rewritten(struct code_pages *pages, const struct memory *memory,
                                struct decoded_block **list)
 {
-    for (struct decoded_page *page = pages->page; page < pages->page + pages->count; page++) {
+    for (size_t n = 0; n < pages->count; n++) {
+        struct decoded_page *page = &pages->page[n];
         if (!page->is_changeable || !page->first)
             continue;
         if (++page->comparisons > COMPARISONS_MAX)
@@ -147,7 +149,8 @@ void code_pages_take_rewritten(struct code_pages *pages, const struct memory *me
 
 void code_pages_suspend(struct code_pages *pages)
 {
-    for (struct decoded_page *page = pages->page; page < pages->page + pages->count; page++) {
+    for (size_t n = 0; n < pages->count; n++) {
+        struct decoded_page *page = &pages->page[n];
         for (struct decoded_block *decoded = page->first; decoded; decoded = decoded->next_in_page)
             decoded->is_dropped = true;
         pages->suspended += page->first != NULL;

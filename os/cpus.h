@@ -90,7 +90,7 @@ static inline uint64_t cpus_all(const struct process *process)
 /* Affinity does not apply on an accelerator. */
 static inline uint64_t cpus_allowed(const struct process *process, const struct thread *thread)
 {
-    if (thread->placement.on_accelerator)
+    if (process->cpus && thread->placement.on_accelerator)
         return (cpu_bit(process->cpus->count) - 1) & ~cpus_all(process);
     return cpus_all(process) & ~thread->excluded_cpus;
 }

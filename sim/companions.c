@@ -112,6 +112,12 @@ static void distribute_trace(void *self, const struct trace *trace)
         trace_sink_consume(machine_set_warmer(c->shadows), trace);
 }
 
+static uint64_t run_traced(void *self, uint64_t count)
+{
+    struct companions *c = self;
+    return fast_run(c->fast, count, &(struct trace_sink){distribute_trace, c});
+}
+
 static void add_readers(struct companions *c, const struct machine_set *machines)
 {
     for (size_t i = 0; i < machines->count; i++)
@@ -124,7 +130,7 @@ void companions_attach(struct companions *c, struct process *process, struct fas
         shared_source_destroy(c->source);
     c->fast = fast;
     c->source = shared_source_create(process, c->own->live);
-    shared_source_trace(c->source, fast, (struct trace_sink){distribute_trace, c});
+    shared_source_trace(c->source, (struct segment_tracer){run_traced, {distribute_trace, c}});
     add_readers(c, c->own);
     if (!companions_exist(c))
         return;
@@ -231,8 +237,7 @@ uint64_t companions_run(struct companions *c, uint64_t count, bool in_detail,
 {
     c->sink = sink;
     if (!in_detail && !c->references_run)
-        return fast_run(c->fast, count,
-                        c->shadows_run ? &(struct trace_sink){distribute_trace, c} : sink);
+        return c->shadows_run ? run_traced(c, count) : fast_run(c->fast, count, sink);
     if (in_detail)
         machine_set_share_tables(c->own);
     size_t designs = c->own->count;

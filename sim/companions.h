@@ -10,6 +10,7 @@
 #ifndef SIM_COMPANIONS_H
 #define SIM_COMPANIONS_H
 
+#include "sim-fast.h"
 #include "sim/machine-set.h"
 
 struct companions;

@@ -250,7 +250,8 @@ uint8_t *x86_call(struct code *code, const uint8_t *target)
 
 void x86_set_condition(uint8_t *end, enum x86_condition condition)
 {
-    struct code code = {end - JCC_NEAR_BYTES};
+    struct code code = {0};
+    code.at = end - JCC_NEAR_BYTES;
     if (condition == ALWAYS)
         x86_pad(&code, 1);
     put_opcode(&code, condition == ALWAYS ? JMP_NEAR : JCC_NEAR + condition, DWORD, 0);

@@ -1,6 +1,6 @@
-/* The page that -html writes: one file with inline SVG, under 2 MB. Only the stepper has a
- * script. The page is drawn from the model (report/results-model.h) or a batch's summary, whose keys say what kind of page it is.
- */
+/* The page that -html writes: one file with inline SVG, under 2 MB. Only the stepper has a script.
+ * The page is drawn from the model (report/results-model.h) or a batch's summary, whose keys say
+ * what kind of page it is. */
 #ifndef REPORT_HTML_PAGE_H
 #define REPORT_HTML_PAGE_H
 

@@ -27,7 +27,8 @@ def test_a_rare_slow_stretch_of_the_same_code_is_found(kind, machine, slow):
     truth = cycles(slow + 100, slow) + (rounds - slow - 100) * usual
     assert truth > 1.02 * rounds * usual
     for seed in (1, 2):
-        run = same_code(kind, rounds, 20000, slow, *machine, "-auto:cells", 20, "-sample:seed", seed)
+        run = same_code(kind, rounds, 20000, slow, *machine, "-auto:cells", 20,
+                        "-sample:seed", seed)
         assert run.json["sampling"]["insn_warmed"] < run.stats["sim_num_insn"] / 2
         assert run.stats["sim_cycle"] == pytest.approx(truth, rel=0.005)
         assert holds(run, "sim_cycle", truth)

@@ -1,4 +1,4 @@
-"""Compact live points: against the same units run live, against full detail, and what is refused."""
+"""Compact live points: against the same units run live and full detail, and what is refused."""
 import re
 import signal
 import struct

@@ -14,7 +14,7 @@ static long a[N] __attribute__((aligned(64))), b[N] __attribute__((aligned(64)))
 /* The comments give the elements that go there, and back. */
 static void maps(int never)
 {
-#pragma omp target map(to : a[0 : 100]) map(from : b[0 : 10]) /* 100, 10 */
+#pragma omp target map(to : a [0:100]) map(from : b [0:10]) /* 100, 10 */
     b[0] = a[0];
 #pragma omp target /* N, N */
     a[1]++;
@@ -24,20 +24,20 @@ static void maps(int never)
     {
 #pragma omp target
         b[1] = a[1];
-#pragma omp target map(always, to : a[0 : 7]) /* 7, 0 */
+#pragma omp target map(always, to : a [0:7]) /* 7, 0 */
         a[2]++;
-#pragma omp target update from(b[0 : 3]) /* 0, 3 */
+#pragma omp target update from(b [0:3]) /* 0, 3 */
 #pragma omp target data if (never) map(always, tofrom : a)
         a[3]++;
     }
-#pragma omp target enter data map(to : b[0 : 50]) /* 50, 0 */
-#pragma omp target enter data map(to : b[0 : 50])
-#pragma omp target exit data map(from : b[0 : 50])
-#pragma omp target exit data map(from : b[0 : 50]) /* 0, 50 */
-#pragma omp target enter data map(to : b[0 : 20]) /* 20, 0 */
-#pragma omp target enter data map(alloc : b[0 : 20])
-#pragma omp target exit data map(delete : b[0 : 20])
-#pragma omp target exit data map(from : b[0 : 20])
+#pragma omp target enter data map(to : b [0:50]) /* 50, 0 */
+#pragma omp target enter data map(to : b [0:50])
+#pragma omp target exit data map(from : b [0:50])
+#pragma omp target exit data map(from : b [0:50]) /* 0, 50 */
+#pragma omp target enter data map(to : b [0:20])  /* 20, 0 */
+#pragma omp target enter data map(alloc : b [0:20])
+#pragma omp target exit data map(delete : b [0:20])
+#pragma omp target exit data map(from : b [0:20])
     printf("%ld\n", a[1] + b[1]);
 }
 
@@ -90,7 +90,7 @@ static void concurrent(void)
 #pragma omp parallel
 #pragma omp single
     for (int k = 0; k < 4; k++) {
-#pragma omp target teams distribute parallel for nowait map(tofrom : a[k * 256 : 256])
+#pragma omp target teams distribute parallel for nowait map(tofrom : a [k * 256:256])
         for (int i = k * 256; i < (k + 1) * 256; i++)
             a[i] += i;
     }
