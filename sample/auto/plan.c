@@ -170,8 +170,10 @@ static void draw_spare_intervals(struct plan *plan, const struct sampling_frame 
     double allowed = fmax(SPARE_FOR_WARMING * COST_FAST * INTERVAL * intervals_in(frame),
                           (1 + SPARE_FOR_INTERVALS) * cost_of_warming(plan, frame));
     struct plan more = *plan;
-    for (; more.share < 1 && cost_of_warming(&more, frame) <= allowed; more.share *= SHARE_STEP)
+    while (more.share < 1 && cost_of_warming(&more, frame) <= allowed) {
         plan->share = more.share;
+        more.share *= SHARE_STEP;
+    }
 }
 
 static void limit_growth(struct plan *plan, const struct sampler *sampler,

@@ -75,15 +75,15 @@ double sample_size_density(const struct chip_pass *pass, size_t segment)
 }
 
 /* A tighter target or a greater effort makes the sample denser, and not the exact start longer. */
-size_t sample_size_exact_segments(const struct chip_pass *actual)
+size_t sample_size_exact_segments(const struct chip_pass *pass)
 {
-    struct sampler sampler = *actual->sampler;
-    struct chip_pass usual = *actual, *pass = &usual;
+    struct sampler sampler = *pass->sampler;
+    struct chip_pass usual = *pass;
     sampler.target = fmax(sampler.target, 0.01);
     usual.sampler = &sampler;
     usual.size.effort = fmin(usual.size.effort, 1);
     size_t segments = 1;
-    while (sample_size_density(pass, segments) > sample_size_density_max(pass))
+    while (sample_size_density(&usual, segments) > sample_size_density_max(&usual))
         segments += segments / 16 + 1;
     return segments;
 }
