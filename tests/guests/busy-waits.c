@@ -175,7 +175,8 @@ int main(int argc, char **argv)
     pthread_barrier_init(&barrier, NULL, 2);
     start = now();
     pthread_t other;
-    pthread_create(&other, NULL, work, &other);
+    void *is_other = &other;
+    pthread_create(&other, NULL, work, is_other);
     work(NULL);
     pthread_join(other, NULL);
     if (is("timed"))
