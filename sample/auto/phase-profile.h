@@ -6,7 +6,7 @@
 
 #include "bbv.h"
 #include "phase.h"
-#include "sample/auto/bursts.h"
+#include "sample/bursts.h"
 
 enum {
     BUCKETS = 4096,           /* blocks are hashed into these, the regression's features */

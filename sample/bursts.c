@@ -1,4 +1,4 @@
-#include "sample/auto/bursts.h"
+#include "sample/bursts.h"
 
 #include "util/alloc.h"
 #include "util/random.h"

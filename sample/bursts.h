@@ -2,8 +2,8 @@
  * its branches could be predicted. The same code can be fifty times slower for a while. So the
  * pilot traces short *bursts* of every interval, and counts their misses in a small model that is
  * the same for all machines. The counts only guide the sample; no statistic is taken from them. */
-#ifndef SAMPLE_AUTO_BURSTS_H
-#define SAMPLE_AUTO_BURSTS_H
+#ifndef SAMPLE_BURSTS_H
+#define SAMPLE_BURSTS_H
 
 #include "sim/sim.h"
 

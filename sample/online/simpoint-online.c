@@ -1,7 +1,7 @@
 /* Online SimPoint (Pereira, Lau, Calder and Gupta, "Dynamic Phase Analysis for Cycle-Close Trace
  * Generation"): whenever the next interval is predicted to be of a phase that has no sample yet,
  * replay the latest events into the tables and measure it. */
-#include "sample/tracker.h"
+#include "sample/online/tracker.h"
 
 #define NAME "simpoint-online"
 

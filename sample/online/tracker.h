@@ -3,8 +3,8 @@
  *
  * They are for a single core. A vector summed over several does not show how many threads were
  * working, so intervals of one phase would differ widely in time. */
-#ifndef SAMPLE_TRACKER_H
-#define SAMPLE_TRACKER_H
+#ifndef SAMPLE_ONLINE_TRACKER_H
+#define SAMPLE_ONLINE_TRACKER_H
 
 #include "bbv.h"
 #include "phase.h"

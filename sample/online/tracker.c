@@ -1,4 +1,4 @@
-#include "sample/tracker.h"
+#include "sample/online/tracker.h"
 
 #include <inttypes.h>
 #include <math.h>

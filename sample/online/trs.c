@@ -6,7 +6,7 @@
  * unsolved. Here a sequence goes on until it has given a sample, a phase that came too early asks
  * for twice the warm-up next time, and N grows to hold the longest warm-up asked for. */
 
-#include "sample/tracker.h"
+#include "sample/online/tracker.h"
 #include "sample/warmup-monitor.h"
 #include "util/alloc.h"
 
