@@ -265,6 +265,13 @@ uint64_t request_number(struct gdb_request *request)
     return number;
 }
 
+struct request_range request_range(struct gdb_request *request)
+{
+    uint64_t start = request_number(request);
+    request_expect(request, ",");
+    return (struct request_range){start, request_number(request)};
+}
+
 size_t request_hex(struct gdb_request *request, void *data, size_t most)
 {
     size_t count = 0;

@@ -1,7 +1,8 @@
+/* The registers, which are numbered as the target description lists them. */
 #include "isa/insn.h"
 #include "isa/vector/vector.h"
 #include "os/classroom/classroom.h"
-#include "tools/debug/gdb.h"
+#include "tools/debug/gdb-stub.h"
 
 enum register_number {
     GDB_PC = 32,
@@ -21,6 +22,8 @@ enum register_number {
 };
 
 enum {
+    GDB_GENERAL_REGISTERS = GDB_PC + 1, /* those that `g` and `G` carry */
+    GDB_REGISTER_BYTES_MAX = VLEN_MAX / 8,
     FFLAGS_MASK = 0x1f,
     FCSR_FRM_SHIFT = 5,
     FRM_MASK = 7,
@@ -148,8 +151,9 @@ static uint8_t *vector_register(const struct hart *hart, uint64_t number)
     return is_vector ? &hart->vector.file->byte[(number - GDB_V0) * hart->vector.vlenb] : NULL;
 }
 
-size_t gdb_register_read(const struct hart *hart, uint64_t number,
-                         uint8_t value[GDB_REGISTER_BYTES_MAX])
+/* Gives its size, which is zero if there is no such register. */
+static size_t register_read(const struct hart *hart, uint64_t number,
+                            uint8_t value[GDB_REGISTER_BYTES_MAX])
 {
     size_t size = register_size(hart, number);
     if (size > 0 && vector_register(hart, number))
@@ -176,7 +180,8 @@ static void write_vector_csr(struct vector_state *v, uint64_t number, uint64_t v
         vector_configure(v, v->vl, value);
 }
 
-void gdb_register_write(struct hart *hart, uint64_t number, const uint8_t *value)
+/* The value must have its size. Bits that the register lacks are dropped. */
+static void register_write(struct hart *hart, uint64_t number, const uint8_t *value)
 {
     hart->vector.used |= number >= GDB_V0;
     if (vector_register(hart, number)) {
@@ -197,4 +202,55 @@ void gdb_register_write(struct hart *hart, uint64_t number, const uint8_t *value
         hart->fflags = bits & FFLAGS_MASK;
     if (number == GDB_FRM || number == GDB_FCSR)
         hart->frm = (number == GDB_FCSR ? bits >> FCSR_FRM_SHIFT : bits) & FRM_MASK;
+}
+
+/* Requests */
+
+static bool reply_register(const struct gdb_stub *s, uint64_t number)
+{
+    uint8_t value[GDB_REGISTER_BYTES_MAX];
+    size_t size = register_read(&s->thread->hart, number, value);
+    reply_hex(s->reply, value, size);
+    return size > 0;
+}
+
+void serve_read_general_registers(struct gdb_stub *s)
+{
+    for (unsigned number = 0; number < GDB_GENERAL_REGISTERS; number++)
+        reply_register(s, number);
+}
+
+void serve_read_register(struct gdb_stub *s)
+{
+    uint64_t number = request_number(&s->request);
+    if (s->request.is_malformed || !reply_register(s, number))
+        gdb_answer(s, false, ERROR_INVALID);
+}
+
+static bool take_register(struct gdb_stub *s, uint64_t number)
+{
+    uint8_t old[GDB_REGISTER_BYTES_MAX], value[GDB_REGISTER_BYTES_MAX];
+    size_t size = register_read(&s->thread->hart, number, old);
+    if (size == 0 || request_hex(&s->request, value, size) < size || s->request.is_malformed)
+        return false;
+    if (memcmp(old, value, size) != 0) {
+        register_write(&s->thread->hart, number, value);
+        debugger_note_change(s->debugger);
+    }
+    return true;
+}
+
+void serve_write_general_registers(struct gdb_stub *s)
+{
+    unsigned number = 0;
+    while (number < GDB_GENERAL_REGISTERS && take_register(s, number))
+        number++;
+    gdb_answer(s, number == GDB_GENERAL_REGISTERS, ERROR_INVALID);
+}
+
+void serve_write_register(struct gdb_stub *s)
+{
+    uint64_t number = request_number(&s->request);
+    request_expect(&s->request, "=");
+    gdb_answer(s, take_register(s, number), ERROR_INVALID);
 }

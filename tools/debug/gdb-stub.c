@@ -1,46 +1,18 @@
 /* The front end for -gdb. gdb sees the first process, in all-stop mode. An empty reply tells it
  * that a request is not supported. */
+#include "tools/debug/gdb-stub.h"
+
 #include <inttypes.h>
 #include <stdlib.h>
 
 #include "os/signal/signals.h"
 #include "os/syscall/syscall.h"
 #include "os/termination.h"
-#include "tools/debug/control.h"
-#include "tools/debug/gdb.h"
 #include "util/alloc.h"
-
-#define ERROR_INVALID "E16" /* EINVAL, EFAULT and ESRCH, in hexadecimal */
-#define ERROR_ADDRESS "E0e"
-#define ERROR_THREAD "E03"
 
 enum {
     ALL_THREADS = -1,
-    QUIET_SIGNAL = 44,     /* gdb's SIGPRIO, which it passes on without a word, and Linux lacks */
-    LINK_MAP_PREVIOUS = 4, /* the word of the loader's struct link_map that is null in the first */
-};
-
-struct gdb_stub {
-    struct debugger *debugger;
-    struct process *process;
-    struct gdb_connection connection;
-    struct gdb_files files;
-    struct gdb_request request;
-    FILE *reply;
-    bool knows_processes, knows_exec; /* what gdb supports */
-    bool has_advised_flush;
-    bool is_waiting;     /* for the program to stop */
-    bool awaits_monitor; /* for the end of a `monitor` command that runs the program */
-
-    /* During a stop. */
-    const struct debug_stop *stop;
-    struct thread *thread; /* whose registers and memory are meant */
-    int32_t thread_to_resume;
-    struct resumption resumption;
-    bool resumes;
-    /* gdb takes the program to stand still during `monitor`, so it hears of a stop that ends one
-     * only in reply to its next request to resume. */
-    bool is_untold;
+    QUIET_SIGNAL = 44, /* gdb's SIGPRIO, which it passes on without a word, and Linux lacks */
 };
 
 /* Signals and threads */
@@ -97,7 +69,12 @@ static struct thread *find_thread(const struct gdb_stub *s, int32_t id)
     return is_visible(thread) ? thread : NULL;
 }
 
-static void answer(const struct gdb_stub *s, bool succeeded, const char *error)
+struct thread *gdb_read_thread(struct gdb_stub *s)
+{
+    return find_thread(s, read_thread_id(&s->request));
+}
+
+void gdb_answer(const struct gdb_stub *s, bool succeeded, const char *error)
 {
     fputs(s->request.is_malformed ? ERROR_INVALID : succeeded ? "OK" : error, s->reply);
 }
@@ -112,12 +89,12 @@ static void select_thread(struct gdb_stub *s)
         s->thread_to_resume = id;
     else if (thread)
         s->thread = thread;
-    answer(s, thread, ERROR_THREAD);
+    gdb_answer(s, thread, ERROR_THREAD);
 }
 
 static void check_thread(struct gdb_stub *s)
 {
-    answer(s, find_thread(s, read_thread_id(&s->request)), ERROR_THREAD);
+    gdb_answer(s, gdb_read_thread(s), ERROR_THREAD);
 }
 
 static void list_threads(struct gdb_stub *s)
@@ -138,210 +115,14 @@ static void name_current_thread(struct gdb_stub *s)
 
 static void describe_thread(struct gdb_stub *s)
 {
-    const struct thread *thread = find_thread(s, read_thread_id(&s->request));
+    const struct thread *thread = gdb_read_thread(s);
     if (!thread) {
-        answer(s, false, ERROR_THREAD);
+        gdb_answer(s, false, ERROR_THREAD);
         return;
     }
     const char *call = thread->state == THREAD_BLOCKED ? syscall_name(thread->call.number) : NULL;
     struct phrase text = phrase("%s%s%s", thread->name, call ? ", waiting in " : "", call ?: "");
     reply_hex(s->reply, text.text, strlen(text.text));
-}
-
-/* Registers */
-
-static bool reply_register(const struct gdb_stub *s, uint64_t number)
-{
-    uint8_t value[GDB_REGISTER_BYTES_MAX];
-    size_t size = gdb_register_read(&s->thread->hart, number, value);
-    reply_hex(s->reply, value, size);
-    return size > 0;
-}
-
-static void read_general_registers(struct gdb_stub *s)
-{
-    for (unsigned number = 0; number < GDB_GENERAL_REGISTERS; number++)
-        reply_register(s, number);
-}
-
-static void read_register(struct gdb_stub *s)
-{
-    uint64_t number = request_number(&s->request);
-    if (s->request.is_malformed || !reply_register(s, number))
-        answer(s, false, ERROR_INVALID);
-}
-
-static bool take_register(struct gdb_stub *s, uint64_t number)
-{
-    uint8_t old[GDB_REGISTER_BYTES_MAX], value[GDB_REGISTER_BYTES_MAX];
-    size_t size = gdb_register_read(&s->thread->hart, number, old);
-    if (size == 0 || request_hex(&s->request, value, size) < size || s->request.is_malformed)
-        return false;
-    if (memcmp(old, value, size) != 0) {
-        gdb_register_write(&s->thread->hart, number, value);
-        debugger_note_change(s->debugger);
-    }
-    return true;
-}
-
-static void write_general_registers(struct gdb_stub *s)
-{
-    unsigned number = 0;
-    while (number < GDB_GENERAL_REGISTERS && take_register(s, number))
-        number++;
-    answer(s, number == GDB_GENERAL_REGISTERS, ERROR_INVALID);
-}
-
-static void write_register(struct gdb_stub *s)
-{
-    uint64_t number = request_number(&s->request);
-    request_expect(&s->request, "=");
-    answer(s, take_register(s, number), ERROR_INVALID);
-}
-
-/* Memory, breakpoints and watchpoints */
-
-struct request_range {
-    uint64_t start, length;
-};
-
-static struct request_range read_range(struct gdb_request *request)
-{
-    uint64_t start = request_number(request);
-    request_expect(request, ",");
-    return (struct request_range){start, request_number(request)};
-}
-
-/* gdb may have extended the sign of an address of RV32. */
-static struct request_range read_addresses(struct gdb_stub *s)
-{
-    struct request_range range = read_range(&s->request);
-    return (struct request_range){hart_unsigned(&s->thread->hart, range.start), range.length};
-}
-
-static void read_memory(struct gdb_stub *s)
-{
-    const struct memory *memory = s->thread->space->memory;
-    struct request_range range = read_addresses(s);
-    uint8_t data[PACKET_BYTES_MAX / 2];
-    size_t size = memory_span(memory, range.start, min_u64(range.length, sizeof data), PAGE_READ);
-    if (size > 0 && !s->request.is_malformed && memory_read(memory, range.start, data, size))
-        reply_hex(s->reply, data, size);
-    else
-        answer(s, false, ERROR_ADDRESS);
-}
-
-/* The data is hexadecimal after `M`, and binary after `X`. */
-static void write_memory(struct gdb_stub *s)
-{
-    struct gdb_request *request = &s->request;
-    struct request_range range = read_addresses(s);
-    request_expect(request, ":");
-    uint8_t decoded[PACKET_BYTES_MAX / 2];
-    bool is_binary = request->data[0] == 'X';
-    const void *data = is_binary ? request->at : (const void *)decoded;
-    size_t size = is_binary ? (size_t)(request->end - request->at)
-                            : request_hex(request, decoded, sizeof decoded);
-    request->is_malformed |= size != range.length;
-    answer(s,
-           !request->is_malformed &&
-               debugger_write_memory(s->debugger, s->thread, range.start, data, size),
-           ERROR_ADDRESS);
-}
-
-/* `Z` adds and `z` removes. Kinds 0 and 1 are software and hardware breakpoints. */
-static void change_breakpoint(struct gdb_stub *s)
-{
-    static const unsigned accesses[] = {0, 0, INSN_STORE, INSN_LOAD, INSN_MEMORY};
-    struct debugger *d = s->debugger;
-    bool adds = s->request.data[0] == 'Z';
-    uint64_t kind = request_number(&s->request);
-    request_expect(&s->request, ",");
-    struct request_range range = read_addresses(s);
-    if (kind >= COUNT_OF(accesses))
-        return;
-    struct watchpoint watched = {range.start, range.length, accesses[kind]};
-    bool succeeded = !adds; /* a removal may be repeated */
-    if (!s->request.is_malformed && watched.accesses)
-        succeeded |= adds ? watchpoint_add(d, watched) : watchpoint_remove(d, watched);
-    else if (!s->request.is_malformed)
-        succeeded |= adds ? breakpoint_add(d, range.start) : breakpoint_remove(d, range.start);
-    answer(s, succeeded, ERROR_INVALID);
-}
-
-/* The program's own thread-local variables start at tp. Only the loader knows where a library's
- * are. */
-static void locate_thread_local(struct gdb_stub *s)
-{
-    const struct thread *thread = find_thread(s, read_thread_id(&s->request));
-    request_expect(&s->request, ",");
-    struct request_range variable = read_range(&s->request);
-    addr_t link_map = variable.length, previous = 0;
-    if (link_map)
-        memory_read(s->thread->space->memory, link_map + LINK_MAP_PREVIOUS * sizeof previous,
-                    &previous, sizeof previous);
-    if (!thread || previous || s->request.is_malformed)
-        answer(s, false, ERROR_INVALID);
-    else
-        fprintf(s->reply, "%" PRIx64,
-                hart_unsigned(&thread->hart, thread->hart.reg[REG_TP] + variable.start));
-}
-
-/* Objects that gdb reads in parts */
-
-static void write_auxiliary_vector(const struct gdb_stub *s, FILE *object)
-{
-    const struct address_space *space = s->thread->space;
-    uint8_t data[GUEST_PAGE_SIZE];
-    size_t size = min_u64(space->image.auxiliary_size, sizeof data);
-    if (memory_read(space->memory, space->image.auxiliary, data, size))
-        fwrite(data, 1, size, object);
-}
-
-/* False if there is no such object. */
-static bool write_object(struct gdb_stub *s, FILE *object)
-{
-    struct gdb_request *request = &s->request;
-    if (request_skip(request, "features:read:target.xml")) {
-        gdb_describe_target(object, s->process, s->thread);
-    } else if (request_skip(request, "auxv:read:")) {
-        write_auxiliary_vector(s, object);
-    } else if (request_skip(request, "exec-file:read:")) {
-        AUTO_FREE char *path = gdb_program_path(s->process, s->thread);
-        fputs(path, object);
-        request->at += strcspn(request->at, ":");
-    } else if (!hart_is_rv32(&s->thread->hart) && request_skip(request, "siginfo:read:")) {
-        uint8_t info[SIGINFO_SIZE] = {0};
-        fwrite(memcpy(info, &s->stop->signal, sizeof s->stop->signal), 1, sizeof info, object);
-    } else {
-        return false;
-    }
-    return true;
-}
-
-static void transfer_object(struct gdb_stub *s)
-{
-    AUTO_FREE char *data = NULL;
-    size_t size = 0;
-    FILE *object = xmemstream(&data, &size);
-    bool exists = write_object(s, object);
-    fclose(object);
-    if (!exists)
-        return;
-    request_expect(&s->request, ":");
-    struct request_range range = read_range(&s->request);
-    size_t start = min_u64(range.start, size), length = min_u64(range.length, size - start);
-    if (s->request.is_malformed) {
-        answer(s, false, ERROR_INVALID);
-        return;
-    }
-    fputc(start + length < size ? 'm' : 'l', s->reply);
-    fwrite(data + start, 1, length, s->reply);
-}
-
-static void serve_file(struct gdb_stub *s)
-{
-    gdb_files_serve(&s->files, s->process, &s->request, s->reply);
 }
 
 /* Text for gdb's console */
@@ -381,7 +162,7 @@ static void monitor(struct gdb_stub *s)
         line[length] = '\0';
     s->resumes = s->awaits_monitor = run_console_command(s, line);
     if (!s->resumes)
-        answer(s, true, NULL);
+        gdb_answer(s, true, NULL);
     else
         s->resumption.signal = s->stop->signal.number;
 }
@@ -437,7 +218,7 @@ static void resume_as(struct gdb_stub *s, struct resumption resumption)
     if (resumption.steps && !resumption.thread)
         resumption.thread = s->thread->id;
     if (s->request.is_malformed || *s->request.at || !find_thread(s, resumption.thread)) {
-        answer(s, false, ERROR_THREAD);
+        gdb_answer(s, false, ERROR_THREAD);
         return;
     }
     s->resumption = resumption;
@@ -492,6 +273,11 @@ static void negotiate(struct gdb_stub *s)
             s->knows_processes ? ";multiprocess+" : "", s->knows_exec ? ";exec-events+" : "");
 }
 
+static void serve_file(struct gdb_stub *s)
+{
+    gdb_files_serve(&s->files, s->process, &s->request, s->reply);
+}
+
 static void stop_acknowledging(struct gdb_stub *s)
 {
     s->connection.acknowledges = false;
@@ -514,15 +300,15 @@ static const struct request_handler {
     {"D", .handle = detach},
     {"k", .handle = kill_program},
     {"vKill", .handle = kill_program},
-    {"g", .handle = read_general_registers},
-    {"G", .handle = write_general_registers},
-    {"p", .handle = read_register},
-    {"P", .handle = write_register},
-    {"m", .handle = read_memory},
-    {"M", .handle = write_memory},
-    {"X", .handle = write_memory},
-    {"Z", .handle = change_breakpoint},
-    {"z", .handle = change_breakpoint},
+    {"g", .handle = serve_read_general_registers},
+    {"G", .handle = serve_write_general_registers},
+    {"p", .handle = serve_read_register},
+    {"P", .handle = serve_write_register},
+    {"m", .handle = serve_read_memory},
+    {"M", .handle = serve_write_memory},
+    {"X", .handle = serve_write_memory},
+    {"Z", .handle = serve_change_breakpoint},
+    {"z", .handle = serve_change_breakpoint},
     {"H", .handle = select_thread},
     {"T", .handle = check_thread},
     {"qfThreadInfo", .handle = list_threads},
@@ -530,12 +316,12 @@ static const struct request_handler {
     {"qThreadExtraInfo,", .handle = describe_thread},
     {"qCRC", .reply = ""},
     {"qC", .handle = name_current_thread},
-    {"qGetTLSAddr:", .handle = locate_thread_local},
+    {"qGetTLSAddr:", .handle = serve_locate_thread_local},
     {"qAttached", .reply = "0"}, /* so leaving gdb ends the run */
     {"qSymbol:", .reply = "OK"},
     {"qSupported", .handle = negotiate},
     {"QStartNoAckMode", .handle = stop_acknowledging},
-    {"qXfer:", .handle = transfer_object},
+    {"qXfer:", .handle = serve_transfer_object},
     {"vFile:", .handle = serve_file},
     {"qRcmd,", .handle = monitor},
     {"", .reply = ""},
@@ -547,7 +333,7 @@ static void handle_request(struct gdb_stub *s)
     while (!request_skip(&s->request, handler->prefix))
         handler++;
     if (s->request.is_malformed)
-        answer(s, false, NULL);
+        gdb_answer(s, false, NULL);
     else if (handler->handle)
         handler->handle(s);
     else

@@ -1,5 +1,5 @@
-/* The parts of the stub for gdb's remote serial protocol, which the appendix of gdb's manual
- * defines. gdb-stub.c carries out the requests. */
+/* The packets and files of gdb's remote serial protocol, which the appendix of gdb's manual
+ * defines. gdb-stub.h has the stub that carries out the requests. */
 #ifndef TOOLS_DEBUG_GDB_H
 #define TOOLS_DEBUG_GDB_H
 
@@ -42,28 +42,19 @@ void gdb_send(struct gdb_connection *c, const void *data, size_t size);
 /* Whether gdb has sent a Ctrl-C or anything else, or has gone. It does not wait. */
 bool gdb_is_interrupted(struct gdb_connection *c);
 
-/* Each moves past what it finds. The last three mark the request as malformed if they fail. */
+struct request_range {
+    uint64_t start, length;
+};
+
+/* Each moves past what it finds. All but the first mark the request as malformed if they fail. */
 bool request_skip(struct gdb_request *request, const char *prefix);
 void request_expect(struct gdb_request *request, const char *prefix);
 uint64_t request_number(struct gdb_request *request);
+struct request_range request_range(struct gdb_request *request); /* two numbers and a comma */
 /* Decodes pairs of hexadecimal digits, up to `most`, and returns how many there were. */
 size_t request_hex(struct gdb_request *request, void *data, size_t most);
 
 void reply_hex(FILE *reply, const void *data, size_t size);
-
-/* gdb-registers.c: the registers are numbered as the target description lists them. */
-
-enum {
-    GDB_GENERAL_REGISTERS = 33, /* x0 to x31 and the PC, which `g` and `G` carry */
-    GDB_REGISTER_BYTES_MAX = VLEN_MAX / 8,
-};
-
-void gdb_describe_target(FILE *xml, const struct process *process, const struct thread *thread);
-/* Gives its size, which is zero if there is no such register. */
-size_t gdb_register_read(const struct hart *hart, uint64_t number,
-                         uint8_t value[GDB_REGISTER_BYTES_MAX]);
-/* The value must have that size. Bits that the register lacks are dropped. */
-void gdb_register_write(struct hart *hart, uint64_t number, const uint8_t *value);
 
 /* gdb-files.c: gdb may read the program and the libraries that it has loaded, and no other file. */
 
