@@ -5,7 +5,7 @@
 #include <unistd.h>
 
 #include "os/fs/file.h"
-#include "os/fs/procfs.h"
+#include "os/procfs/procfs.h"
 #include "util/alloc.h"
 #include "util/formats/codec.h"
 

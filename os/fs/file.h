@@ -56,7 +56,7 @@ struct request {
     struct process *process;
     struct file_call *call;
     const uint64_t *arg;
-    const struct thread_group *subject;  /* for procfs.c: the process whose folder it is in */
+    const struct thread_group *subject;  /* for os/procfs/: the process whose folder it is in */
     const struct thread *subject_thread; /* in /proc/PID/task/TID; otherwise null */
 };
 

@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "os/fs/file.h"
-#include "os/fs/procfs.h"
+#include "os/procfs/procfs.h"
 #include "util/lost-output.h"
 #include "util/resume/known-files.h"
 

@@ -9,7 +9,7 @@
 #include <unistd.h>
 
 #include "os/fs/file.h"
-#include "os/fs/procfs.h"
+#include "os/procfs/procfs.h"
 #include "os/replay/checkpoint.h"
 #include "util/alloc.h"
 #include "util/formats/codec.h"

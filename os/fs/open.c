@@ -6,7 +6,7 @@
 
 #include "os/fs/file.h"
 #include "os/fs/log.h"
-#include "os/fs/procfs.h"
+#include "os/procfs/procfs.h"
 #include "os/replay/scratch.h"
 #include "util/alloc.h"
 #include "util/resume/undo-log.h"

@@ -9,7 +9,7 @@
 
 #include "os/fs/file.h"
 #include "os/fs/log.h"
-#include "os/fs/procfs.h"
+#include "os/procfs/procfs.h"
 #include "util/alloc.h"
 
 #define DEBIAN_SYSROOT "/usr/riscv64-linux-gnu"

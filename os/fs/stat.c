@@ -4,7 +4,7 @@
 
 #include "os/clock.h"
 #include "os/fs/file.h"
-#include "os/fs/procfs.h"
+#include "os/procfs/procfs.h"
 #include "util/alloc.h"
 #include "util/resume/undo-log.h"
 

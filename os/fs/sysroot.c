@@ -4,7 +4,7 @@
 #include <unistd.h>
 
 #include "os/fs/file.h"
-#include "os/fs/procfs.h"
+#include "os/procfs/procfs.h"
 #include "util/alloc.h"
 
 #define MULTIARCH "/riscv64-linux-gnu"

@@ -1,7 +1,7 @@
 /* The guest's /proc, /sys and /dev, and the files in /etc that name its user and host. They
  * describe the guest, and nothing in them is the host's. */
-#ifndef OS_FS_PROCFS_H
-#define OS_FS_PROCFS_H
+#ifndef OS_PROCFS_PROCFS_H
+#define OS_PROCFS_PROCFS_H
 
 #include "os/fs/file.h"
 #include "util/text.h"

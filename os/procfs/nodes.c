@@ -1,18 +1,13 @@
-#include "os/fs/procfs.h"
+#include "os/procfs/nodes.h"
 
 #include <inttypes.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "os/clock.h"
 #include "os/cpus.h"
 #include "os/process/cache-query.h"
 #include "os/process/descriptors.h"
-#include "util/alloc.h"
-#include "util/formats/codec.h"
 
-/* Stands for the folder of any process, which is then the request's subject. */
-#define SELF "/proc/1000"
 #define CPU "/sys/devices/system/cpu"
 #define NODE "/sys/devices/system/node"
 _Static_assert(GUEST_PID == 1000, "the name of the process's directory");
@@ -27,21 +22,7 @@ _Static_assert(GUEST_UID == 1000 && GUEST_GID == 1000, "the numbers in /etc/pass
 #define OS_RELEASE "NAME=Linux\nID=linux\nPRETTY_NAME=Linux\n"
 
 enum {
-    FIRST_NODE_NUMBER = 1 << 30, /* far above those given to host files */
-    NUMBERS_PER_NODE = 1 << 16,
-    KIB = 1024,
-};
-
-/* A '#' in the path stands for each number that `has` accepts, which is also what a file holds
- * if it has no other contents. */
-struct procfs_node {
-    const char *path;
-    mode_t mode;
-    const char *text;                                  /* fixed contents, or a link's target */
-    void (*print)(const struct request *r, FILE *out); /* contents that vary */
-    bool (*has)(const struct request *r, uint64_t number);
-    const struct file_type *device;
-    uint64_t revision; /* the first KERNEL_REVISION that has it */
+    KIB = 1024
 };
 
 /* A zombie has an empty one. */
@@ -63,7 +44,7 @@ static const char *name_of(const struct request *r)
     return thread ? thread->name : r->subject->last_name;
 }
 
-static int32_t id_of(const struct request *r)
+int32_t subject_id(const struct request *r)
 {
     return r->subject_thread ? r->subject_thread->id : r->subject->id;
 }
@@ -193,7 +174,7 @@ static void print_auxv(const struct request *r, FILE *out)
         fwrite(r->files->chunk, 1, size, out);
 }
 
-static void print_comm(const struct request *r, FILE *out)
+void subject_print_name(const struct request *r, FILE *out)
 {
     fprintf(out, "%s\n", name_of(r));
 }
@@ -220,7 +201,7 @@ static void print_status(const struct request *r, FILE *out)
     uint64_t mapped = mapped_bytes(memory);
     fprintf(out, "Name:\t%s\nUmask:\t%04o\nState:\t%s\n", name_of(r),
             group->fs ? group->fs->umask : 0, state_of(r));
-    fprintf(out, "Tgid:\t%d\nPid:\t%d\nPPid:\t%d\nTracerPid:\t0\n", group->id, id_of(r),
+    fprintf(out, "Tgid:\t%d\nPid:\t%d\nPPid:\t%d\nTracerPid:\t0\n", group->id, subject_id(r),
             group_parent_id(group));
     fprintf(out, "Uid:\t%d\t%d\t%d\t%d\n", GUEST_UID, GUEST_UID, GUEST_UID, GUEST_UID);
     fprintf(out, "Gid:\t%d\t%d\t%d\t%d\n", GUEST_GID, GUEST_GID, GUEST_GID, GUEST_GID);
@@ -250,7 +231,7 @@ static void print_stat(const struct request *r, FILE *out)
     const struct thread_group *group = r->subject;
     const struct memory *memory = space_of(r)->memory;
     const struct image *image = &space_of(r)->image;
-    fprintf(out, "%d (%s) %c %d %d %d 0 -1 0 0 0 0 0 ", id_of(r), name_of(r), *state_of(r),
+    fprintf(out, "%d (%s) %c %d %d %d 0 -1 0 0 0 0 0 ", subject_id(r), name_of(r), *state_of(r),
             group_parent_id(group), group->process_group, group->session);
     fprintf(out,
             "%" PRIu64 " 0 %" PRIu64 " 0 20 0 %" PRIu64 " 0 0 %" PRIu64 " %" PRIu64 " %" PRIu64 " ",
@@ -294,18 +275,18 @@ static void print_thread_self(const struct request *r, FILE *out)
         fprintf(out, "/task/%d", r->process->thread->id);
 }
 
-static struct file *descriptor_of(const struct request *r, uint64_t number)
+struct file *subject_descriptor(const struct request *r, uint64_t number)
 {
     return number < GUEST_OPEN_MAX && r->subject->fd_table ? r->subject->fd_table->slot[number].file
                                                            : NULL;
 }
 
-static bool has_descriptor(const struct request *r, uint64_t number)
+bool subject_has_descriptor(const struct request *r, uint64_t number)
 {
-    return descriptor_of(r, number);
+    return subject_descriptor(r, number);
 }
 
-static bool has_thread(const struct request *r, uint64_t number)
+bool subject_has_thread(const struct request *r, uint64_t number)
 {
     return thread_find_in(r->process, r->subject, (int64_t)number);
 }
@@ -335,7 +316,7 @@ static bool has_cpu(const struct request *r, uint64_t number)
         CACHE_FILE(index, "/type", TEXT, .text = type "\n")
 
 /* A node's place gives its inode number, so new ones go at the end. */
-static const struct procfs_node nodes[] = {
+const struct procfs_node procfs_nodes[] = {
     {"/dev", FOLDER},
     {"/dev/fd", LINK, .text = "/proc/self/fd"},
     {"/dev/full", DEVICE, .device = &full_type},
@@ -361,19 +342,19 @@ static const struct procfs_node nodes[] = {
     {SELF, FOLDER},
     {SELF "/auxv", TEXT, .print = print_auxv},
     {SELF "/cmdline", TEXT, .print = print_cmdline},
-    {SELF "/comm", TEXT, .print = print_comm},
+    {SELF "/comm", TEXT, .print = subject_print_name},
     {SELF "/cwd", LINK, .print = print_cwd},
     {SELF "/environ", TEXT, .print = print_environ},
     {SELF "/exe", LINK, .print = print_exe},
     {SELF "/fd", FOLDER},
-    {SELF "/fd/#", LINK, .has = has_descriptor},
+    {SELF "/fd/#", LINK, .has = subject_has_descriptor},
     {SELF "/maps", TEXT, .print = print_maps},
     {SELF "/root", LINK, .text = "/"},
     {SELF "/stat", TEXT, .print = print_stat},
     {SELF "/statm", TEXT, .print = print_statm},
     {SELF "/status", TEXT, .print = print_status},
     {SELF "/task", FOLDER},
-    {SELF "/task/#", LINK, .text = "..", .has = has_thread},
+    {SELF "/task/#", LINK, .text = "..", .has = subject_has_thread},
     {"/sys", FOLDER},
     {"/sys/devices", FOLDER},
     {"/sys/devices/system", FOLDER},
@@ -412,248 +393,4 @@ static const struct procfs_node nodes[] = {
     {NODE "/online", TEXT, .text = "0\n", RECENT},
     {NODE "/possible", TEXT, .text = "0\n", RECENT},
 };
-
-/* The C library reads these if they exist, and they differ from host to host. The guest has none.
- */
-static const char *const absent_files[] = {
-    "/etc/aliases",  "/etc/ethers",       "/etc/fstab",
-    "/etc/gai.conf", "/etc/gshadow",      "/etc/host.conf",
-    "/etc/hostid",   "/etc/locale.alias", "/etc/mtab",
-    "/etc/netgroup", "/etc/networks",     "/etc/resolv.conf",
-    "/etc/shadow",   "/etc/shells",       "/run/utmp",
-    "/var/log/wtmp", "/var/run/utmp",     "/usr/share/locale/locale.alias",
-    "/run/nscd",     "/var/run/nscd",
-};
-
-static const struct procfs_node *node_in_etc(const char *path)
-{
-    for (size_t i = 0; path_within(path, "/etc") && i < COUNT_OF(nodes); i++)
-        if (strcmp(path, nodes[i].path) == 0)
-            return &nodes[i];
-    return NULL;
-}
-
-bool procfs_replaces(const char *path)
-{
-    for (size_t i = 0; i < COUNT_OF(absent_files); i++)
-        if (strcmp(path, absent_files[i]) == 0)
-            return true;
-    return node_in_etc(path) != NULL;
-}
-
-int64_t procfs_size(const char *path)
-{
-    const struct procfs_node *node = path ? node_in_etc(path) : NULL;
-    return node ? (int64_t)strlen(node->text) : 0;
-}
-
-/* /dev/shm is an ordinary folder, where users often keep their runs. */
-bool procfs_covers(const char *path)
-{
-    return path_within(path, "/proc") || path_within(path, "/sys") ||
-           (path_within(path, "/dev") && !path_within(path, "/dev/shm")) || procfs_replaces(path);
-}
-
-/* A path as the table of nodes has it, and the request with its subject. */
-struct node_path {
-    struct request request;
-    char text[PATH_MAX + sizeof SELF];
-};
-
-/* A thread's folder is like its process's. Returns what follows that folder in the path. */
-static const char *find_thread(struct request *r, const char *below_process)
-{
-    const char *name = path_within(below_process, "/task");
-    if (!r->subject || !name || !*name || name[1] < '1' || name[1] > '9' ||
-        r->process->kernel.revision < REVISION_WITH_PROCESSES)
-        return below_process;
-    char *end;
-    r->subject_thread = thread_find_in(r->process, r->subject, strtoll(name + 1, &end, 10));
-    return r->subject_thread ? end : below_process;
-}
-
-static void find_subject(struct node_path *found, const struct request *r, const char *path)
-{
-    const char *name = path_within(path, "/proc");
-    size_t digits = name && *name ? strspn(name + 1, "0123456789") : 0;
-    found->request = *r;
-    found->request.subject = NULL;
-    found->request.subject_thread = NULL;
-    if (digits == 0 || name[1] == '0') {
-        snprintf(found->text, sizeof found->text, "%s", path);
-        return;
-    }
-    found->request.subject = group_find(r->process, strtoll(name + 1, NULL, 10));
-    snprintf(found->text, sizeof found->text, "%s%s", found->request.subject ? SELF : "/proc/0",
-             find_thread(&found->request, name + 1 + digits));
-}
-
-static uint64_t number_in(const struct procfs_node *node, const char *path)
-{
-    return strtoull(path + strcspn(node->path, "#"), NULL, 10);
-}
-
-/* What is left of the node's path once `path` has matched its start; null if it does not. */
-static const char *match(const struct request *r, const struct procfs_node *node, const char *path)
-{
-    const char *pattern = node->path;
-    if (node->revision > r->process->kernel.revision)
-        return NULL;
-    for (const char *rest = path; *rest; pattern++) {
-        size_t digits = *pattern == '#' ? strspn(rest, "0123456789") : 0;
-        if (digits ? !node->has(r, number_in(node, path)) : *pattern != *rest || *rest == '#')
-            return NULL;
-        rest += digits ? digits : 1;
-    }
-    return pattern;
-}
-
-const struct procfs_node *procfs_find(const struct request *r, const char *path, mode_t *mode,
-                                      uint64_t *number)
-{
-    struct node_path at;
-    find_subject(&at, r, path);
-    uint64_t later_process = at.request.subject ? (uint64_t)(id_of(&at.request) - GUEST_PID) : 0;
-    for (size_t i = 0; i < COUNT_OF(nodes); i++) {
-        const char *left = match(&at.request, &nodes[i], at.text);
-        if (!left || *left)
-            continue;
-        *mode = nodes[i].mode;
-        *number = FIRST_NODE_NUMBER + i * NUMBERS_PER_NODE + (later_process << 32) +
-                  (nodes[i].has ? number_in(&nodes[i], at.text) : 0);
-        return &nodes[i];
-    }
-    return NULL;
-}
-
-void procfs_list(const struct request *request, const char *path, struct words *names)
-{
-    struct node_path at;
-    find_subject(&at, request, path);
-    const struct request *r = &at.request;
-    for (size_t i = 0; i < COUNT_OF(nodes); i++) {
-        const struct procfs_node *node = &nodes[i];
-        const char *below = match(r, node, at.text);
-        if (!below || *below != '/' || strchr(below + 1, '/'))
-            continue;
-        if (strcmp(node->path, SELF) == 0) {
-            FOR_EACH_GROUP (group, r->process)
-                words_add(names, xprintf("%d", group->id));
-        } else if (!strchr(below, '#')) {
-            words_add(names, xstrdup(below + 1));
-        } else if (node->has == has_thread) {
-            FOR_EACH_THREAD (thread, r->process)
-                if (thread->group == r->subject)
-                    words_add(names, xprintf("%d", thread->id));
-        } else {
-            int stem = (int)strcspn(below + 1, "#");
-            for (unsigned number = 0; number < GUEST_OPEN_MAX; number++)
-                if (node->has(r, number))
-                    words_add(names, xprintf("%.*s%u", stem, below + 1, number));
-        }
-    }
-}
-
-struct file *procfs_linked_file(const struct request *r, const struct lookup *lookup)
-{
-    struct node_path at;
-    find_subject(&at, r, lookup->path);
-    return lookup->node->has == has_descriptor
-               ? descriptor_of(&at.request, number_in(lookup->node, at.text))
-               : NULL;
-}
-
-/* For the caller to free. */
-static char *contents(const struct request *r, const struct lookup *lookup, size_t *size)
-{
-    struct node_path at;
-    find_subject(&at, r, lookup->path);
-    char *text = NULL;
-    FILE *out = xmemstream(&text, size);
-    const struct file *file = procfs_linked_file(r, lookup);
-    if (file && file->location.path)
-        fputs(path_shown(&r->files->paths, &file->location), out);
-    else if (file)
-        fprintf(out, "%s:[%" PRIu64 "]", file->stream >= 0 ? "pipe" : file->type->name,
-                file->inode ? file->inode->number : file->number);
-    else if (lookup->node->print)
-        lookup->node->print(&at.request, out);
-    else if (lookup->node->text)
-        fputs(lookup->node->text, out);
-    else
-        fprintf(out, "%" PRIu64 "\n", number_in(lookup->node, lookup->path));
-    fclose(out);
-    return text;
-}
-
-int64_t procfs_read_link(const struct request *r, const struct lookup *lookup, char text[PATH_MAX])
-{
-    size_t size;
-    char *target = contents(r, lookup, &size);
-    size = min_u64(size, PATH_MAX);
-    memcpy(text, target, size);
-    free(target);
-    return (int64_t)size;
-}
-
-/* A thread's "comm" that is open for writing. Its position is that thread's id. */
-
-static int64_t thread_name_read(UNUSED struct request *r, UNUSED struct file *file,
-                                UNUSED void *data, UNUSED size_t size, UNUSED int64_t offset)
-{
-    return -EINVAL; /* the name is read through a descriptor that is only for reading */
-}
-
-static int64_t thread_name_write(struct request *r, struct file *file, const void *data,
-                                 size_t size, UNUSED int64_t offset)
-{
-    struct thread *thread = thread_find_in(r->process, r->process->group, (int64_t)file->position);
-    if (!thread)
-        return -EINVAL;
-    memset(thread->name, 0, sizeof thread->name);
-    memcpy(thread->name, data, min_u64(size, sizeof thread->name - 1));
-    return (int64_t)size;
-}
-
-static void thread_name_exchange(struct codec *c, UNUSED struct files *files, struct file *file)
-{
-    FIELD(file->position, 0, LAST_THREAD_ID);
-}
-
-const struct file_type thread_name_type = {
-    .name = "file",
-    .read = thread_name_read,
-    .write = thread_name_write,
-    .exchange = thread_name_exchange,
-};
-
-int64_t procfs_open(struct request *r, const struct lookup *lookup, int flags, struct file **file)
-{
-    const struct procfs_node *node = lookup->node;
-    const struct file_type *type = S_ISDIR(node->mode) ? &directory_type : node->device;
-    struct bytes *text = NULL;
-    if (flags & O_PATH) {
-        type = type ? type : &null_type;
-    } else if (node->print == print_comm && (flags & O_ACCMODE) != O_RDONLY &&
-               r->process->kernel.revision >= REVISION_WITH_PROCESSES) {
-        type = &thread_name_type;
-    } else if (S_ISREG(node->mode)) {
-        if ((flags & O_ACCMODE) != O_RDONLY)
-            return -EACCES;
-        type = &regular_type;
-        text = xcalloc(1, sizeof *text); /* the contents are fixed now */
-        text->data = (uint8_t *)contents(r, lookup, &text->size);
-    } else if (!type) {
-        return -ENXIO; /* there is no controlling terminal */
-    }
-    *file = file_create(type, flags);
-    (*file)->state = text;
-    (*file)->mode = node->mode;
-    (*file)->number = lookup->node_number;
-    if (type == &thread_name_type) {
-        struct node_path at;
-        find_subject(&at, r, lookup->path);
-        (*file)->position = (uint64_t)id_of(&at.request);
-    }
-    return 0;
-}
+const size_t procfs_node_count = COUNT_OF(procfs_nodes);
