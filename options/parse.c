@@ -26,7 +26,9 @@ struct parse_context {
     struct stat identity;
     const struct parse_context *outer;
     unsigned *files_read;
-    bool in_preset; /* where options that this tool lacks are passed over */
+    bool in_preset;                /* where options that this tool lacks are passed over */
+    const struct preset *original; /* the preset of which the config file is a copy, or null */
+    bool is_original_line;         /* that preset has this very line */
 };
 
 static void parse_lines(struct options *options, const char *text, const char *name,
@@ -41,8 +43,11 @@ static void include_config(struct options *options, const char *name,
         xprintf("%.*s%s", slash ? (int)(slash + 1 - from->file) : 0, slash ? from->file : "", name);
     AUTO_FREE char *text = file_read_text(path, "config file", CONFIG_SIZE_MAX);
     const char *label = SPRINTF("-config %s", path);
-    struct parse_context here = {
-        .file = path, .label = label, .outer = from, .files_read = from->files_read};
+    struct parse_context here = {.file = path,
+                                 .label = label,
+                                 .outer = from,
+                                 .files_read = from->files_read,
+                                 .original = preset_copied_in(text)};
     stat(path, &here.identity);
 
     unsigned depth = 0;
@@ -226,10 +231,11 @@ static size_t apply_option(struct options *options, const struct option *option,
     AUTO_FREE char *before = option_canonical(options, name);
     size_t taken = take_value(options, option, count, words, from);
     AUTO_FREE char *after = option_canonical(options, name);
-    enum option_source source = from->in_preset              ? SOURCE_PRESET
-                                : !from->file                ? SOURCE_TYPED
-                                : strcmp(before, after) == 0 ? SOURCE_FILE_UNCHANGED
-                                                             : SOURCE_FILE;
+    bool is_unchanged = from->is_original_line || strcmp(before, after) == 0;
+    enum option_source source = from->in_preset ? SOURCE_PRESET
+                                : !from->file   ? SOURCE_TYPED
+                                : is_unchanged  ? SOURCE_FILE_UNCHANGED
+                                                : SOURCE_FILE;
     if (from->in_preset)
         options_note_preset(options, name);
     if (option->supersedes)
@@ -270,6 +276,7 @@ static void parse_lines(struct options *options, const char *text, const char *n
         const char *line = strsep(&rest, "\n");
         const char *where = here.file ? SPRINTF("%s, line %u", name, number) : name;
         here.prefix = SPRINTF("%s: ", where);
+        here.is_original_line = here.original && preset_has_line(here.original, line);
         struct words words = words_split(line, where);
         size_t used = parse_words(options, words.count, words.word, &here);
         if (used < words.count)

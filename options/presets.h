@@ -16,4 +16,9 @@ struct phrase preset_summary(const struct preset *preset);
 /* All their names, with commas between them. */
 struct phrase preset_names(void);
 
+/* The preset whose first line a config file has, as an edited copy of it does; or null. */
+const struct preset *preset_copied_in(const char *text);
+/* Whether the line is one of those after the preset's first. */
+bool preset_has_line(const struct preset *preset, const char *line);
+
 #endif

@@ -4,7 +4,7 @@ import re
 import pytest
 
 from batches import Bench
-from harness import sim
+from harness import ROOT, sim
 from kernels import loop, straight
 
 # A new value for every option of the machine. Each is far enough from its default to show in
@@ -244,6 +244,21 @@ def test_presets_and_dumped_configs_get_no_note_until_they_are_edited(preset, tm
     config.write_text(re.sub(r"(?m)^-bpred:perceptron .*", "-bpred:perceptron 9",
                              config.read_text()))
     assert [names(note) for note in notes("-config", config, hello())] == [["-bpred:perceptron"]]
+
+
+@pytest.mark.parametrize("preset", ["4-way", "c906", "c910", "kunminghu", "u74"])
+def test_a_copy_of_a_preset_is_that_preset(preset):
+    copied = sim("-config", ROOT / "configs" / f"{preset}.cfg", "-max:inst", "3k", hello())
+    assert copied.json["notes"] == []
+    assert copied.stats == sim("-machine", preset, "-max:inst", "3k", hello()).stats
+
+
+def test_an_edited_line_in_a_copy_of_a_preset_gets_its_note(tmp_path):
+    config = tmp_path / "mine.cfg"
+    text = (ROOT / "configs" / "kunminghu.cfg").read_text()
+    config.write_text(text.replace("-mem:lat 200 1 -mem:width 64", "-mem:lat 300 1"),
+                      newline="\r\n")
+    assert [names(note) for note in notes("-config", config, hello())] == [["-mem:lat"]]
 
 
 @pytest.mark.parametrize("line, words", [
