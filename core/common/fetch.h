@@ -71,6 +71,13 @@ static inline enum cause fetch_miss_cause(struct access access)
     return access.tlb_miss && access.level != FROM_MEMORY ? CAUSE_TLB : CAUSE_ICACHE;
 }
 
+/* A translation that is on its way may hide behind the cache's latency. Each fetch must then go to
+ * the TLB, which counts it as merged. */
+static ALWAYS_INLINE bool itlb_is_idle(const struct hierarchy *h, cycle_t now)
+{
+    return !h->itlb || h->itlb->busy_until <= now + h->skew;
+}
+
 /* Completes a fetch that hits at once, as nearly all do. For any other it changes nothing. */
 static ALWAYS_INLINE bool fetch_try_prompt_hit(struct core *core, addr_t pc)
 {
@@ -89,13 +96,15 @@ static ALWAYS_INLINE bool fetch_try_prompt_hit(struct core *core, addr_t pc)
 static ALWAYS_INLINE bool access_icache(struct core *core, addr_t pc)
 {
     struct front_end *front = &core->front;
+    bool remembers = front->line_mask != 0;
 
     if (!fetch_try_prompt_hit(core, pc)) {
         struct access access = fetch_access(core, pc);
         if (unlikely(!fetch_hit(access)))
             return fetch_survives_miss(core, access);
+        remembers &= itlb_is_idle(core->hierarchy, core->now);
     }
-    front->line = front->line_mask ? pc | front->line_mask : NO_ADDRESS;
+    front->line = remembers ? pc | front->line_mask : NO_ADDRESS;
     front->retries = 0;
     return true;
 }

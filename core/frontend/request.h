@@ -60,8 +60,7 @@ static inline bool survives_miss(struct core *core, const struct fetch_block *bl
 /* No line is on its way, which could evict the latest, and no translation. */
 static ALWAYS_INLINE bool is_quiet(const struct hierarchy *h, cycle_t now)
 {
-    return (!h->il1 || h->il1->next_event == NO_EVENT) &&
-           (!h->itlb || h->itlb->busy_until <= now + h->skew);
+    return (!h->il1 || h->il1->next_event == NO_EVENT) && itlb_is_idle(h, now);
 }
 
 /* False if the block must wait. */

@@ -151,6 +151,17 @@ TEST(every_counter_agrees_with_a_plain_reading_of_the_rules)
     for_random_machines(false, check_against_plain_core);
 }
 
+/* The cache's latency hides the last cycles of a page walk, in which several fetches wait for it.
+ */
+TEST(each_fetch_that_waits_for_a_translation_counts_as_merged)
+{
+    struct trial trial = {.seed = 802,
+                          .options = "-fetch:mplat 1 -fetch:speed 2 -issue:width 1 "
+                                     "-issue:wrongpath false -lsq:size 1 -cache:dl1mshrs 1 "
+                                     "-cache:il1lat 2 -tlb:itlb itlb:1:256:2:l"};
+    check_against_plain_core(&trial);
+}
+
 static void check_split(struct trial *trial)
 {
     struct machine *machine = machine_with(trial->options);
@@ -321,6 +332,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(every_counter_agrees_with_a_plain_reading_of_the_rules),
+        cmocka_unit_test(each_fetch_that_waits_for_a_translation_counts_as_merged),
         cmocka_unit_test(any_split_of_a_run_gives_the_same_counters),
         cmocka_unit_test(skipping_idle_cycles_changes_nothing),
         cmocka_unit_test(a_machine_that_was_drained_anywhere_and_reset_is_as_new),
