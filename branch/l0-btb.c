@@ -39,7 +39,7 @@ struct l0_btb *l0_btb_create(const struct options *options, struct srams *srams)
     l0->table = sram_create(srams, "l0_btb", option, shape);
     l0->takes_returns = !option_is(options, "bpred:l0btb_for", "direct");
     l0->excluded_flags = option_is(options, "bpred:l0btb_for", "all") ? 0 : INSN_INDIRECT;
-    l0->confirmations = (uint32_t)option_count_at(options, option, 1);
+    l0->confirmations = option_u32_at(options, option, 1);
     l0->reach = reach;
     srams_keep(srams, &l0->state, sizeof l0->state);
     return l0;

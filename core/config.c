@@ -185,11 +185,6 @@ void machine_declare_options(struct options *options)
     energy_declare_options(options);
 }
 
-static uint32_t count(const struct options *options, const char *name)
-{
-    return (uint32_t)option_count(options, name);
-}
-
 static enum training read_training(const struct options *options)
 {
     const char *when = option_text(options, "bpred:spec_update");
@@ -205,7 +200,7 @@ static enum training read_training(const struct options *options)
 
 static uint32_t read_rename_registers(const struct options *options, const char *name)
 {
-    uint32_t physical = count(options, name);
+    uint32_t physical = option_u32(options, name);
     if (physical == 0)
         return 0;
     if (physical <= ARCHITECTURAL_REGISTERS)
@@ -242,23 +237,23 @@ static void read_units(const struct options *options, struct core_config *config
     for (enum unit_class unit = 0; unit < CLASS_COUNT; unit++)
         if (timing_option(unit))
             config->timing[unit] = (struct timing){
-                .latency = (uint32_t)option_count_at(options, timing_option(unit), 0),
-                .repeat = (uint32_t)option_count_at(options, timing_option(unit), 1),
+                .latency = option_u32_at(options, timing_option(unit), 0),
+                .repeat = option_u32_at(options, timing_option(unit), 1),
                 .pool = TIMED_CLASSES[unit].pool,
             };
     config->timing[CLASS_NONE] = (struct timing){1, 0, POOL_NONE};
     config->timing[CLASS_LOAD] = (struct timing){1, 1, POOL_MEMPORT};
     config->timing[CLASS_STORE] = (struct timing){1, 0, POOL_NONE};  /* its port comes at commit */
     config->timing[CLASS_VECTOR] = (struct timing){1, 0, POOL_NONE}; /* see core/vector-plan.h */
-    config->vector_width = count(options, "vector:width");
-    config->vector_pipes = count(options, "vector:pipes");
+    config->vector_width = option_u32(options, "vector:width");
+    config->vector_pipes = option_u32(options, "vector:pipes");
 
     config->units[POOL_NONE] = 1;
-    config->units[POOL_IALU] = count(options, "res:ialu");
-    config->units[POOL_IMULT] = count(options, "res:imult");
-    config->units[POOL_MEMPORT] = count(options, "res:memport");
-    config->units[POOL_FPALU] = count(options, "res:fpalu");
-    config->units[POOL_FPMULT] = count(options, "res:fpmult");
+    config->units[POOL_IALU] = option_u32(options, "res:ialu");
+    config->units[POOL_IMULT] = option_u32(options, "res:imult");
+    config->units[POOL_MEMPORT] = option_u32(options, "res:memport");
+    config->units[POOL_FPALU] = option_u32(options, "res:fpalu");
+    config->units[POOL_FPMULT] = option_u32(options, "res:fpmult");
 }
 
 /* The presets of real cores set the options of their models, and -pipeline may follow a preset. So
@@ -278,22 +273,22 @@ struct core_config core_config_read(const struct options *options)
 {
     struct core_config config = {
         .model = core_model_chosen(options),
-        .ifq_size = count(options, "fetch:ifqsize"),
-        .ruu_size = count(options, "ruu:size"),
-        .lsq_size = count(options, "lsq:size"),
-        .fetch_width = count(options, "decode:width") * count(options, "fetch:speed"),
-        .fetch_branches = count(options, "fetch:speed"),
-        .decode_width = count(options, "decode:width"),
-        .issue_width = count(options, "issue:width"),
-        .commit_width = count(options, "commit:width"),
-        .result_buses = count(options, "issue:width"),
-        .redirect_stall = count(options, "fetch:mplat"),
+        .ifq_size = option_u32(options, "fetch:ifqsize"),
+        .ruu_size = option_u32(options, "ruu:size"),
+        .lsq_size = option_u32(options, "lsq:size"),
+        .fetch_width = option_u32(options, "decode:width") * option_u32(options, "fetch:speed"),
+        .fetch_branches = option_u32(options, "fetch:speed"),
+        .decode_width = option_u32(options, "decode:width"),
+        .issue_width = option_u32(options, "issue:width"),
+        .commit_width = option_u32(options, "commit:width"),
+        .result_buses = option_u32(options, "issue:width"),
+        .redirect_stall = option_u32(options, "fetch:mplat"),
         .in_order = option_flag(options, "issue:inorder"),
         .wrong_path = option_flag(options, "issue:wrongpath"),
         .late_issue = option_flag(options, "bugcompat"),
         .training = read_training(options),
-        .issue_queue = count(options, "issue:queue"),
-        .store_buffer = count(options, "lsq:storebuf"),
+        .issue_queue = option_u32(options, "issue:queue"),
+        .store_buffer = option_u32(options, "lsq:storebuf"),
         .rename_registers = {read_rename_registers(options, "ruu:iregs"),
                              read_rename_registers(options, "ruu:fpregs")},
     };

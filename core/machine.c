@@ -30,7 +30,7 @@ struct machine *machine_create_on_chip(const struct options *options, uint64_t s
 {
     struct core_config config = core_config_read(options);
     config.on_chip = port != NULL;
-    config.atomic_latency = port ? (uint32_t)option_count(options, "atomic:lat") : 0;
+    config.atomic_latency = port ? option_u32(options, "atomic:lat") : 0;
 
     struct machine *machine = xcalloc(1, sizeof *machine);
     struct stats *stats = machine->stats = stats_create();

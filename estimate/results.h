@@ -1,4 +1,4 @@
-/* What a run found, from which report/model.h makes the model that the reports render. */
+/* What a run found, from which report/results-model.h makes the model that the reports render. */
 #ifndef ESTIMATE_RESULTS_H
 #define ESTIMATE_RESULTS_H
 

@@ -55,6 +55,12 @@ struct insn {
     uint32_t word; /* as fetched */
 };
 
+/* The sources are numbered from 0. */
+static inline unsigned operand_register(const struct insn *insn, unsigned operand)
+{
+    return operand == 0 ? insn->rs1 : operand == 1 ? insn->rs2 : insn->rs3;
+}
+
 /* A store that has a result, such as sc, must go to the cache for it as a load does. */
 static inline bool reads_memory(const struct insn *insn)
 {

@@ -52,8 +52,7 @@ struct hierarchy_builder {
 /* Without timing, the options that concern only time do not exist. */
 static uint32_t number_or(const struct hierarchy_builder *b, const char *option, uint32_t otherwise)
 {
-    return option && option_exists(b->options, option) ? (uint32_t)option_count(b->options, option)
-                                                       : otherwise;
+    return option && option_exists(b->options, option) ? option_u32(b->options, option) : otherwise;
 }
 
 static double read_bandwidth(const struct hierarchy_builder *b, const char *option)
@@ -151,8 +150,8 @@ static void configure_real_rules(const struct hierarchy_builder *b,
         return;
     config->fill_cycles = number_or(b, "cache:dl1fill", 0);
     config->victim_cycles = number_or(b, "cache:dl1evict", 0);
-    config->stream_bytes = (uint32_t)option_count_at(b->options, "cache:stream", 0);
-    config->stream_breaks = (uint32_t)option_count_at(b->options, "cache:stream", 1);
+    config->stream_bytes = option_u32_at(b->options, "cache:stream", 0);
+    config->stream_breaks = option_u32_at(b->options, "cache:stream", 1);
     config->stream_cycles = number_or(b, "cache:streamlat", 0);
     config->stream_piece = number_or(b, "cache:streampiece", 0);
     config->stream_needs_miss = option_flag(b->options, "cache:streammiss");
@@ -353,8 +352,8 @@ static void configure_memory(const struct hierarchy_builder *b)
     h->page_walk.backlog_max = h->memory.backlog_max = UNLIMITED_BACKLOG;
     if (!option_exists(b->options, "mem:lat"))
         return;
-    h->memory.first = (uint32_t)option_count_at(b->options, "mem:lat", 0);
-    h->memory.next = (uint32_t)option_count_at(b->options, "mem:lat", 1);
+    h->memory.first = option_u32_at(b->options, "mem:lat", 0);
+    h->memory.next = option_u32_at(b->options, "mem:lat", 1);
     h->memory.bandwidth = read_bandwidth(b, "mem:bandwidth");
     h->memory.posts_writes = has_real_rules(b->options);
     if (has_real_rules(b->options)) {

@@ -28,6 +28,14 @@ bool option_in_use(const struct options *options, const char *name)
     return !option_takes_number(option) || option_real(options, name) != 0;
 }
 
+bool any_option_given(const struct options *options, const struct option *table)
+{
+    for (; table->name; table++)
+        if (option_given(options, table->name))
+            return true;
+    return false;
+}
+
 bool any_option_changed(const struct options *options, const struct option *table)
 {
     for (; table->name; table++)

@@ -57,7 +57,9 @@ const struct option *option_ruling_out(const struct options *options, unsigned f
 /* The first changed option that is refused without one of them, or null. */
 const struct option *option_requiring(const struct options *options, unsigned features);
 
-/* Whether the user changed any option of the table. */
+/* Whether the user gave any option of the table; and whether one has another value than its
+ * default. */
+bool any_option_given(const struct options *options, const struct option *table);
 bool any_option_changed(const struct options *options, const struct option *table);
 
 /* False also if this tool has no such option. */

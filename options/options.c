@@ -390,6 +390,16 @@ uint64_t option_count(const struct options *options, const char *name)
     return option_count_at(options, name, 0);
 }
 
+uint32_t option_u32_at(const struct options *options, const char *name, size_t index)
+{
+    return (uint32_t)option_count_at(options, name, index);
+}
+
+uint32_t option_u32(const struct options *options, const char *name)
+{
+    return option_u32_at(options, name, 0);
+}
+
 double option_real(const struct options *options, const char *name)
 {
     enum option_kind kind = declared(options, name)->option->kind;

@@ -169,6 +169,9 @@ size_t option_length(const struct options *options, const char *name);
 bool option_flag(const struct options *options, const char *name);
 uint64_t option_count(const struct options *options, const char *name); /* bytes too */
 uint64_t option_count_at(const struct options *options, const char *name, size_t index);
+/* For a count whose range fits in 32 bits. */
+uint32_t option_u32(const struct options *options, const char *name);
+uint32_t option_u32_at(const struct options *options, const char *name, size_t index);
 double option_real(const struct options *options, const char *name); /* any kind of number */
 const char *option_text(const struct options *options, const char *name);
 const char *option_text_at(const struct options *options, const char *name, size_t index);
@@ -194,7 +197,8 @@ enum option_subject option_about(const struct options *options, const char *name
 unsigned option_refused_without(const struct options *options, const char *name);
 
 /* Whether the user typed the option, or a config file changed its value. A preset's lines do not
- * count, nor do those of a config file that repeat the value, as most of -dumpconfig's do. */
+ * count, even in a copy of its file, nor do lines that repeat the value, as most of -dumpconfig's
+ * do. */
 bool option_requested(const struct options *options, const char *name);
 /* The preset or config file that replaced the user's value, as "-machine u74"; or null. */
 const char *option_overridden_by(const struct options *options, const char *name);
@@ -216,7 +220,7 @@ void options_undo_preset(struct options *options);
 
 enum option_source {
     SOURCE_PRESET,
-    SOURCE_FILE_UNCHANGED, /* a line of a config file that left the value as it was */
+    SOURCE_FILE_UNCHANGED, /* a config file's line that is a preset's, or keeps the value */
     SOURCE_FILE,
     SOURCE_TYPED, /* on the command line, or in -vs or -sweep */
 };

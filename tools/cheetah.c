@@ -90,11 +90,10 @@ static struct cache_group *add_group(struct cheetah *c, unsigned line_bits)
 
 static void build_sets(struct cheetah *c, const struct options *options)
 {
-    unsigned least = (unsigned)option_count(options, "a"),
-             most = (unsigned)option_count(options, "b");
-    unsigned size_bits = (unsigned)option_count(options, "c");
+    unsigned least = option_u32(options, "a"), most = option_u32(options, "b");
+    unsigned size_bits = option_u32(options, "c");
     bool direct = c->family == DIRECT_MAPPED;
-    unsigned ways_bits = direct ? 0 : (unsigned)option_count(options, "n");
+    unsigned ways_bits = direct ? 0 : option_u32(options, "n");
     if (least > most)
         fatal("-a %u is above -b %u; they are the two ends of a range", least, most);
     if (direct && size_bits < most)
@@ -131,7 +130,7 @@ static void build(struct cheetah *c, const struct options *options)
         .references = (enum references)option_choice(options, "refs", "none inst data unified"),
         .family = (enum family)option_choice(options, "C", "sa fa dm"),
         .optimal = option_choice(options, "R", "lru opt") == 1,
-        .line_bits = (unsigned)option_count(options, "l"),
+        .line_bits = option_u32(options, "l"),
         .previous_line = UINT64_MAX,
     };
     /* With one way there is nothing to choose. */

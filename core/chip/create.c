@@ -59,7 +59,7 @@ static void add_shared_cache(struct options *options, unsigned cores)
 void chip_complete_options(struct options *options)
 {
     if (strcasecmp(option_text(options, "cache:dl3"), "none") == 0)
-        add_shared_cache(options, (unsigned)option_count(options, "cores"));
+        add_shared_cache(options, option_u32(options, "cores"));
 }
 
 static void list_tables(struct srams *list, const struct srams *srams)

@@ -53,6 +53,19 @@ static ALWAYS_INLINE void end_cycles(struct core *core, cycle_t cycles, bool pla
     advance_clock(core, cycles, core->tail - core->head, plain);
 }
 
+/* For finding the next busy cycle: the sooner of two timers, unless the second has run out. */
+static inline cycle_t sooner_timer(cycle_t best, cycle_t due, cycle_t now)
+{
+    return due > now && due < best ? due : best;
+}
+
+/* A plain cycle, which dispatches up to `width` instructions, cannot resume a paused one and does
+ * not look at the budget. */
+static inline bool may_run_plain_cycle(const struct core *core, uint32_t width)
+{
+    return core_budget(core) > width && !core->paused;
+}
+
 /* The end of a model's step_on_chip(). Dispatch also pauses when the source has nothing more to
  * run, but on a chip the cycle then goes on. */
 static ALWAYS_INLINE struct step_result finish_step_on_chip(struct core *core)

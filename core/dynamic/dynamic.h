@@ -104,11 +104,6 @@ static inline struct scheduled *scheduled_at(const struct dynamic *d, seq_t seq)
     return (struct scheduled *)entry_at(&d->core, seq);
 }
 
-static inline unsigned operand_register(const struct insn *insn, unsigned operand)
-{
-    return operand == 0 ? insn->rs1 : operand == 1 ? insn->rs2 : insn->rs3;
-}
-
 /* Whether the instruction had yet to write its result when this cycle began. */
 static inline bool is_pending(const struct dynamic *d, seq_t seq)
 {

@@ -77,7 +77,7 @@ static const struct option OPTIONS[] = {
 
 static uint32_t count(const struct options *options, const char *kind)
 {
-    return (uint32_t)option_count(options, SPRINTF("scoreboard:%s", kind));
+    return option_u32(options, SPRINTF("scoreboard:%s", kind));
 }
 
 static char *ignores(const struct options *options, const char *name)

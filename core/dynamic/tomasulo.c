@@ -103,7 +103,7 @@ static const struct option OPTIONS[] = {
 
 static uint32_t count(const struct options *options, const char *kind)
 {
-    return (uint32_t)option_count(options, SPRINTF("tomasulo:%s", kind));
+    return option_u32(options, SPRINTF("tomasulo:%s", kind));
 }
 
 static uint32_t stations(const struct options *options)

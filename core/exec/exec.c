@@ -42,11 +42,6 @@ void exec_declare_options(struct options *options)
                                          .needs = {NEEDS_VALUE("pipeline", "in-order modern")}});
 }
 
-static uint32_t count_at(const struct options *options, const char *name, size_t index)
-{
-    return (uint32_t)option_count_at(options, name, index);
-}
-
 /* A latency that is given alone leaves a divider unpipelined, and any other unit pipelined. */
 static struct duration read_duration(const struct options *options, enum operation operation)
 {
@@ -57,7 +52,8 @@ static struct duration read_duration(const struct options *options, enum operati
         option = timing_option(info->coarse);
     if (!option)
         return (struct duration){1, 1};
-    uint32_t latency = count_at(options, option, 0), repeat = count_at(options, option, 1);
+    uint32_t latency = option_u32_at(options, option, 0),
+             repeat = option_u32_at(options, option, 1);
     return (struct duration){latency, repeat ? repeat : unit_iterates(info->coarse) ? latency : 1};
 }
 
@@ -65,14 +61,14 @@ static struct early_out read_early_out(const struct options *options)
 {
     return (struct early_out){
         .narrow_multiply = option_flag(options, "op:mul_narrow"),
-        .divide_bits = count_at(options, "op:div_bits", 0),
-        .divide_extra_bits = count_at(options, "op:div_bits", 1),
-        .divide_least_bits = count_at(options, "op:div_bits", 2),
-        .recalls_two = count_at(options, "op:div_shortcut", 1) > 1,
-        .divide_shortcut = count_at(options, "op:div_shortcut", 0),
-        .fp_multiply_shortcut = count_at(options, "op:fmul_shortcut", 0),
-        .fp_divide_bits = count_at(options, "op:fdiv_bits", 0),
-        .fp_divide_extra_bits = count_at(options, "op:fdiv_bits", 1),
+        .divide_bits = option_u32_at(options, "op:div_bits", 0),
+        .divide_extra_bits = option_u32_at(options, "op:div_bits", 1),
+        .divide_least_bits = option_u32_at(options, "op:div_bits", 2),
+        .recalls_two = option_u32_at(options, "op:div_shortcut", 1) > 1,
+        .divide_shortcut = option_u32_at(options, "op:div_shortcut", 0),
+        .fp_multiply_shortcut = option_u32_at(options, "op:fmul_shortcut", 0),
+        .fp_divide_bits = option_u32_at(options, "op:fdiv_bits", 0),
+        .fp_divide_extra_bits = option_u32_at(options, "op:fdiv_bits", 1),
     };
 }
 

@@ -100,7 +100,7 @@ void exec_read_ports(struct exec_ports *ports, const struct options *options)
     for (size_t i = 0; i < COUNT_OF(POOLS); i++) {
         const char *option = POOLS[i].option;
         operation_set pool = operations_named(POOLS[i].classes, option);
-        unsigned units = (unsigned)option_count(options, option);
+        unsigned units = option_u32(options, option);
         if (described)
             place_unlisted(ports, pool, POOLS[i].first);
         /* A preset states the size of each pool too, and repeating that changes nothing. */

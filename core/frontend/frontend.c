@@ -1,6 +1,7 @@
 /* The front end's cycle, and its redirects. */
 #include "core/frontend/frontend.h"
 
+#include "core/common/cycle.h"
 #include "core/frontend/deliver.h"
 #include "core/frontend/predict.h"
 #include "core/frontend/request.h"
@@ -96,21 +97,16 @@ void frontend_choose_variant(struct frontend *frontend)
 }
 
 /* A stage whose time has come, and which did nothing, is waiting for room. */
-static cycle_t sooner_stage(cycle_t best, cycle_t due, cycle_t now)
-{
-    return due > now && due < best ? due : best;
-}
-
 cycle_t frontend_next_work(const struct core *core)
 {
     struct frontend *frontend = core->frontend;
     cycle_t now = core->now;
-    cycle_t next = sooner_stage(NEVER, max_u64(frontend->predict_at, core->front.resume_at), now);
+    cycle_t next = sooner_timer(NEVER, max_u64(frontend->predict_at, core->front.resume_at), now);
 
     if (frontend->requested != frontend->predicted)
-        next = sooner_stage(next, frontend->request_at, now);
+        next = sooner_timer(next, frontend->request_at, now);
     if (frontend->delivered != frontend->requested)
-        next = sooner_stage(next, delivery_time(frontend, GENERAL), now);
+        next = sooner_timer(next, delivery_time(frontend, GENERAL), now);
     return next;
 }
 

@@ -92,20 +92,15 @@ void frontend_declare_options(struct options *options)
     options_require(options, "cache:il1lat", (struct need){.unmet = needs_fetch_pipeline});
 }
 
-static uint32_t number(const struct options *options, const char *name, unsigned word)
-{
-    return (uint32_t)option_count_at(options, name, word);
-}
-
 static void read_block(struct frontend_config *config, const struct options *options)
 {
-    uint32_t bytes = number(options, "fetch:block", 0);
-    uint32_t alignment = number(options, "fetch:block", 1);
+    uint32_t bytes = option_u32_at(options, "fetch:block", 0);
+    uint32_t alignment = option_u32_at(options, "fetch:block", 1);
     if (bytes < 4 || alignment & (alignment - 1) || bytes % alignment)
         fatal(
             "-fetch:block %u %u: give at least 4 bytes, and then a power of two that divides them",
             bytes, alignment);
-    uint32_t branches = number(options, "fetch:branches", 0);
+    uint32_t branches = option_u32(options, "fetch:branches");
     config->block_bytes = bytes;
     config->alignment_mask = -(addr_t)alignment;
     config->branches = branches ? branches : UINT32_MAX;
@@ -118,23 +113,23 @@ static struct frontend_config read_config(const struct machine *machine,
     struct frontend_config config = {
         .line_mask = il1 ? il1->offset_mask : NO_ADDRESS,
         .speed = machine->config.fetch_branches,
-        .queue = number(options, "fetch:ftq", 0),
-        .depth = machine->hierarchy->fetch_latency + number(options, "fetch:stages", 0),
-        .buffer_bytes = number(options, "fetch:buffer", 0),
-        .hungry_bytes = number(options, "fetch:hungry", 0),
-        .loop_bytes = number(options, "fetch:loop", 0),
-        .loop_exit_bubbles = number(options, "fetch:loop", 1),
+        .queue = option_u32(options, "fetch:ftq"),
+        .depth = machine->hierarchy->fetch_latency + option_u32(options, "fetch:stages"),
+        .buffer_bytes = option_u32(options, "fetch:buffer"),
+        .hungry_bytes = option_u32(options, "fetch:hungry"),
+        .loop_bytes = option_u32_at(options, "fetch:loop", 0),
+        .loop_exit_bubbles = option_u32_at(options, "fetch:loop", 1),
         .has_btb = bpred_has_btb(machine->bpred),
         .stack_empties = bpred_stack_empties(machine->bpred),
         .prefetches = option_flag(options, "fetch:prefetch") && il1,
         .history_lags = option_flag(options, "fetch:lag"),
-        .repair_latency = number(options, "fetch:repairlat", 0),
+        .repair_latency = option_u32(options, "fetch:repairlat"),
         .refetches = option_flag(options, "fetch:refetch"),
     };
     read_block(&config, options);
     config.in_pipeline = (uint32_t)min_u64((uint64_t)config.depth * config.speed, BLOCKS_MAX);
     for (unsigned source = 0; source < TARGET_L0_BTB; source++)
-        config.bubbles[source] = number(options, "fetch:bubbles", source);
+        config.bubbles[source] = option_u32_at(options, "fetch:bubbles", source);
     return config;
 }
 

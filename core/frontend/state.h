@@ -163,7 +163,8 @@ static ALWAYS_INLINE addr_t final_prediction(const struct entry *branch, const s
 /* frontend.c: sets frontend.plain_cycle. */
 void frontend_choose_variant(struct frontend *frontend);
 
-/* oracle.c: where the control transfer in this slot, the newest that has been predicted, goes. */
+/* perfect-predictor.c: where the control transfer in this slot, the newest that has been predicted,
+ * goes. */
 addr_t oracle_next_pc(struct core *core, seq_t branch);
 
 #endif

@@ -104,15 +104,9 @@ static __attribute__((noinline)) void run_cycles(struct in_order *io, bool may_s
     while (all && !io->core.paused);
 }
 
-/* A plain cycle cannot resume a paused one, and does not look at the budget. */
-static bool may_run_plain_cycle(const struct in_order *io)
-{
-    return core_budget(&io->core) > io->width && !io->core.paused;
-}
-
 static __attribute__((noinline)) void run_plain_cycles(struct in_order *io)
 {
-    while (may_run_plain_cycle(io))
+    while (may_run_plain_cycle(&io->core, io->width))
         run_cycle(io, true, true, false);
 }
 
@@ -135,7 +129,7 @@ static void step(struct core *core, bool may_skip)
 static struct step_result step_on_chip(struct core *core, uint64_t budget)
 {
     core_set_budget(core, budget);
-    if (likely(core->plain && may_run_plain_cycle(own(core))))
+    if (likely(core->plain && may_run_plain_cycle(core, own(core)->width)))
         run_cycle(own(core), true, true, true);
     else
         run_cycles(own(core), true, false);

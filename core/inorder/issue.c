@@ -3,7 +3,7 @@
 #include "core/inorder/issue.h"
 
 #include "core/inorder/fp-queue.h"
-#include "core/inorder/predicate.h"
+#include "core/inorder/predication.h"
 #include "core/inorder/serialise.h"
 #include "core/inorder/vector.h"
 

@@ -203,12 +203,12 @@ static struct issue_rule rule_of(const struct in_order *io, const struct class_s
 void in_order_read_rules(struct in_order *io, const struct options *options)
 {
     io->width = io->core.config.issue_width;
-    io->depth = (uint32_t)option_count(options, "inorder:depth");
-    io->late = (uint32_t)option_count(options, "inorder:late");
-    io->return_delay = (uint32_t)option_count(options, "inorder:return");
-    io->csr_wait = (uint32_t)option_count_at(options, "inorder:csr", 0);
-    io->csr_flush = (uint32_t)option_count_at(options, "inorder:csr", 1);
-    io->fp_queue.size = (uint32_t)option_count(options, "inorder:fp_queue");
+    io->depth = option_u32(options, "inorder:depth");
+    io->late = option_u32(options, "inorder:late");
+    io->return_delay = option_u32(options, "inorder:return");
+    io->csr_wait = option_u32_at(options, "inorder:csr", 0);
+    io->csr_flush = option_u32_at(options, "inorder:csr", 1);
+    io->fp_queue.size = option_u32(options, "inorder:fp_queue");
     for (size_t i = 0; i < option_length(options, "inorder:write_port"); i++)
         add_write_port(io, option_text_at(options, "inorder:write_port", i));
 

@@ -85,14 +85,9 @@ void lsu_declare_options(struct options *options)
         (struct option){.about = ABOUT_PIPELINE, .needs = {NEEDS_VALUE("pipeline", "modern")}});
 }
 
-static uint32_t count_of(const struct options *options, const char *name)
-{
-    return (uint32_t)option_count(options, name);
-}
-
 static uint32_t power_of_two(const struct options *options, const char *name, uint32_t least)
 {
-    uint32_t value = count_of(options, name);
+    uint32_t value = option_u32(options, name);
     if (value != 0 && (!is_power_of_two(value) || value < least))
         fatal("-%s must be a power of two from %u to %d, not %u", name, least, BYTES_MAX, value);
     return value;
@@ -113,11 +108,11 @@ static void read_queues(struct lsu_config *config, const struct options *options
     config->allocates_at_issue = option_is(options, "lsq:allocate", "issue");
     config->speculation = (enum speculation)option_choice(options, "lsq:speculate", SPECULATION);
     config->queue_forwarding = (enum forwarding)option_choice(options, "lsq:forward", FORWARDING);
-    config->search_latency = count_of(options, "lsq:searchlat");
-    config->leave_latency = count_of(options, "lsq:leavelat");
-    config->page_latency = count_of(options, "lsq:pagelat");
+    config->search_latency = option_u32(options, "lsq:searchlat");
+    config->leave_latency = option_u32(options, "lsq:leavelat");
+    config->page_latency = option_u32(options, "lsq:pagelat");
     config->orders_loads = option_flag(options, "lsq:loadorder");
-    config->store_width = count_of(options, "lsq:storewidth");
+    config->store_width = option_u32(options, "lsq:storewidth");
     config->banks = power_of_two(options, "lsq:banks", 1);
 }
 
@@ -126,14 +121,14 @@ struct lsu_config lsu_config_read(const struct options *options)
     struct lsu_config config = {
         .buffer_forwarding = (enum forwarding)option_choice(options, "lsq:bufforward", FORWARDING),
         .buffer_needs_hit = option_flag(options, "lsq:bufhit"),
-        .forward_latency = count_of(options, "lsq:forwardlat"),
-        .replay_latency = count_of(options, "lsq:replay"),
+        .forward_latency = option_u32(options, "lsq:forwardlat"),
+        .replay_latency = option_u32(options, "lsq:replay"),
         .merge_bytes = power_of_two(options, "lsq:merge", 8),
-        .kept_stores = count_of(options, "lsq:keep"),
+        .kept_stores = option_u32(options, "lsq:keep"),
         .drain = (enum drain_rule)option_choice(options, "lsq:drain", DRAIN_RULES),
         .writes_in_order = option_flag(options, "lsq:fifo"),
         .port_bytes = power_of_two(options, "lsq:portbytes", 8),
-        .split_latency = count_of(options, "lsq:splitlat"),
+        .split_latency = option_u32(options, "lsq:splitlat"),
         .blocking = (enum blocking)option_choice(options, "lsq:blocking", BLOCKING),
     };
     read_queues(&config, options);

@@ -2,7 +2,7 @@
 
 void store_sets_init(struct store_sets *sets, const struct options *options, struct srams *srams)
 {
-    sets->sets = (uint32_t)option_count_at(options, "lsq:storesets", 1);
+    sets->sets = option_u32_at(options, "lsq:storesets", 1);
     sets->set_of = sram_create(srams, "store_sets", "lsq:storesets",
                                (struct sram_shape){
                                    .entries = option_count_at(options, "lsq:storesets", 0),

@@ -66,11 +66,6 @@ const struct option modern_options[] = {
     {0},
 };
 
-static uint32_t count(const struct options *options, const char *name)
-{
-    return (uint32_t)option_count(options, name);
-}
-
 static _Noreturn void refuse_queue(const char *text)
 {
     fatal("-exec:queue cannot be '%s'; give a name of up to %d letters, a colon, from 1 to %d "
@@ -167,30 +162,29 @@ struct modern_config modern_config_read(const struct options *options,
                                         const struct core_config *core,
                                         const struct exec_ports *ports)
 {
-    uint32_t inputs = count(options, "dispatch:inputs");
+    uint32_t inputs = option_u32(options, "dispatch:inputs");
     struct modern_config config = {
-        .decode_stages = count(options, "decode:stages"),
+        .decode_stages = option_u32(options, "decode:stages"),
         .fusions = fusions_named(option_text(options, "decode:fuse")),
         .splits = option_flag(options, "decode:split"),
         .serialises_csrs = option_flag(options, "decode:serialise"),
         .moves = (enum move_handling)option_choice(options, "rename:moves", MOVES),
-        .dispatch_width = core->decode_width + count(options, "dispatch:extra"),
+        .dispatch_width = core->decode_width + option_u32(options, "dispatch:extra"),
         .queue_inputs = inputs ? inputs : UINT32_MAX,
         .dispatches_groups = option_flag(options, "dispatch:groups"),
-        .issue_stages = count(options, "issue:stages"),
-        .store_data_delay = count(options, "issue:storedata"),
-        .addend_lead = count(options, "issue:addend"),
-        .hold = {(uint32_t)option_count_at(options, "issue:hold", 0),
-                 (uint32_t)option_count_at(options, "issue:hold", 1),
-                 (uint32_t)option_count_at(options, "issue:hold", 2)},
+        .issue_stages = option_u32(options, "issue:stages"),
+        .store_data_delay = option_u32(options, "issue:storedata"),
+        .addend_lead = option_u32(options, "issue:addend"),
+        .hold = {option_u32_at(options, "issue:hold", 0), option_u32_at(options, "issue:hold", 1),
+                 option_u32_at(options, "issue:hold", 2)},
         .bypasses_queues = option_flag(options, "issue:bypass"),
-        .bus_lead = count(options, "issue:sharedbus"),
-        .fold = count(options, "ruu:fold"),
-        .retire_width = count(options, "commit:width"),
+        .bus_lead = option_u32(options, "issue:sharedbus"),
+        .fold = option_u32(options, "ruu:fold"),
+        .retire_width = option_u32(options, "commit:width"),
         .commits_early = option_flag(options, "commit:early"),
         .calls_lead = option_flag(options, "commit:calls"),
-        .free_latency = count(options, "rename:freelat"),
-        .flush_latency = count(options, "ruu:flush"),
+        .free_latency = option_u32(options, "rename:freelat"),
+        .flush_latency = option_u32(options, "ruu:flush"),
     };
     read_queues(&config, options, core, ports);
     return config;
@@ -201,14 +195,14 @@ struct modern_config modern_config_read(const struct options *options,
 static uint32_t window_insns(const struct core_config *config, const struct options *options)
 {
     const uint32_t *registers = config->rename_registers;
-    uint64_t insns = (uint64_t)config->ruu_size * count(options, "ruu:fold");
+    uint64_t insns = (uint64_t)config->ruu_size * option_u32(options, "ruu:fold");
     if (registers[RENAME_INTEGER] && registers[RENAME_FLOATING])
         insns = min_u64(insns,
                         config->ruu_size + registers[RENAME_INTEGER] + registers[RENAME_FLOATING]);
     if (fusions_named(option_text(options, "decode:fuse")))
         insns += config->ruu_size / 2;
-    return (uint32_t)insns + count(options, "decode:stages") * config->decode_width +
-           count(options, "dispatch:extra");
+    return (uint32_t)insns + option_u32(options, "decode:stages") * config->decode_width +
+           option_u32(options, "dispatch:extra");
 }
 
 void modern_configure(struct core_config *config, const struct options *options)
@@ -216,6 +210,6 @@ void modern_configure(struct core_config *config, const struct options *options)
     exec_configure(config, options);
     config->window_insns = window_insns(config, options);
     /* The CPI stack counts instructions, of which an entry may hold several. */
-    if (count(options, "ruu:fold") > 1 || fusions_named(option_text(options, "decode:fuse")))
+    if (option_u32(options, "ruu:fold") > 1 || fusions_named(option_text(options, "decode:fuse")))
         config->commit_width = (uint32_t)max_u64(config->commit_width, config->decode_width);
 }

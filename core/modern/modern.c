@@ -193,7 +193,7 @@ static cycle_t next_busy_cycle(struct modern *m)
 
     for (size_t i = 0; i < COUNT_OF(timer); i++)
         next = timer[i] > core->now ? min_u64(next, timer[i]) : next;
-    return wheel_next(m, next);
+    return WHEEL_NEXT(m->wheel, m->core.now, next);
 }
 
 /* The stages run from back to front, so that each sees what the one before it did a cycle ago. The
@@ -247,24 +247,18 @@ static bool is_plain(const struct core *core)
            !core->activity && !config->in_order && !config->late_issue;
 }
 
-/* A plain cycle cannot resume a paused one, and does not look at the budget. */
-static bool may_run_plain_cycle(const struct core *core)
-{
-    return core_budget(core) > core->config.decode_width && !core->paused;
-}
-
 /* It runs one cycle, and with `all` goes on for as long as it may. */
 static __attribute__((noinline)) void run_plain_cycles(struct modern *m, bool all)
 {
     do
         run_cycle(m, true, true);
-    while (all && may_run_plain_cycle(&m->core));
+    while (all && may_run_plain_cycle(&m->core, m->core.config.decode_width));
 }
 
 static void run(struct core *core)
 {
     step(core, true);
-    if (is_plain(core) && may_run_plain_cycle(core))
+    if (is_plain(core) && may_run_plain_cycle(core, core->config.decode_width))
         run_plain_cycles(modern_of(core), true);
     while (!core->paused)
         step(core, true);
@@ -273,7 +267,7 @@ static void run(struct core *core)
 static struct step_result step_on_chip(struct core *core, uint64_t budget)
 {
     core_set_budget(core, budget);
-    if (likely(is_plain(core) && may_run_plain_cycle(core)))
+    if (likely(is_plain(core) && may_run_plain_cycle(core, core->config.decode_width)))
         run_plain_cycles(modern_of(core), false);
     else
         step(core, true);

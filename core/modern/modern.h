@@ -17,12 +17,12 @@
 #define CORE_MODERN_MODERN_H
 
 #include "core/common/vector-unit.h"
+#include "core/common/wheel.h"
 #include "core/lsu/queues.h"
 #include "core/modern/config.h"
 
 enum {
-    WHEEL_SIZE = 512, /* cycles; a longer wait goes round again */
-    BUS_CYCLES = 64,  /* how far ahead a result bus is reserved */
+    BUS_CYCLES = 64, /* how far ahead a result bus is reserved */
 };
 
 /* An operand, as the distance in bytes from modern.instructions to its operation, plus its number.

@@ -31,16 +31,6 @@ static inline void unlink_uop(struct uop **list, const struct uop *uop)
     *list = uop->next;
 }
 
-/* The first cycle after this one in which the wheel may have work, or `limit` if that is sooner. */
-static inline cycle_t wheel_next(struct modern *m, cycle_t limit)
-{
-    cycle_t cycle = m->core.now + 1;
-    limit = min_u64(limit, m->core.now + WHEEL_SIZE);
-    while (cycle < limit && !*wheel_list(m, cycle))
-        cycle++;
-    return cycle;
-}
-
 /* A list is mostly empty. A long one mostly grows at its end, near the last operation to join. */
 static ALWAYS_INLINE void make_ready(struct modern *m, struct uop *uop)
 {

@@ -49,26 +49,21 @@ static void init(struct core *core, const struct options *options, struct srams 
     vector_unit_create(&ruu->vector, core, &ruu_vector_client, srams);
 }
 
-static cycle_t sooner(cycle_t best, cycle_t candidate, cycle_t now)
-{
-    return candidate > now && candidate < best ? candidate : best;
-}
-
 /* After a cycle in which nothing happened, nothing can until a timer runs out. */
 static cycle_t next_busy_cycle(struct ruu *ruu)
 {
     const struct core *core = &ruu->core;
     cycle_t now = core->now;
-    cycle_t next = sooner(NEVER, core->front.resume_at, now);
+    cycle_t next = sooner_timer(NEVER, core->front.resume_at, now);
 
-    next = sooner(next, core->stores.free_at[core->stores.next], now);
-    next = sooner(next, core->stores.held_until, now);
-    next = sooner(next, ruu->units.release_at, now);
+    next = sooner_timer(next, core->stores.free_at[core->stores.next], now);
+    next = sooner_timer(next, core->stores.held_until, now);
+    next = sooner_timer(next, ruu->units.release_at, now);
     if (core->config.on_chip) {
-        next = sooner(next, core->claimed_at, now);
-        next = sooner(next, core->stores.drained_at, now);
+        next = sooner_timer(next, core->claimed_at, now);
+        next = sooner_timer(next, core->stores.drained_at, now);
     }
-    return wheel_next(ruu, next);
+    return WHEEL_NEXT(ruu->wheel, now, next);
 }
 
 static __attribute__((noinline)) void end_idle_cycles(struct ruu *ruu)
@@ -115,15 +110,9 @@ static __attribute__((noinline)) void run_cycles(struct ruu *ruu, bool may_skip,
     while (all && !ruu->core.paused);
 }
 
-/* A plain cycle cannot resume a paused one, and does not look at the budget. */
-static bool may_run_plain_cycle(const struct core *core)
-{
-    return core_budget(core) > core->config.decode_width && !core->paused;
-}
-
 static __attribute__((noinline)) void run_plain_cycles(struct ruu *ruu)
 {
-    while (may_run_plain_cycle(&ruu->core))
+    while (may_run_plain_cycle(&ruu->core, ruu->core.config.decode_width))
         run_cycle(ruu, true, true, false);
 }
 
@@ -146,7 +135,7 @@ static struct step_result step_on_chip(struct core *core, uint64_t budget)
     struct ruu *ruu = ruu_of(core);
 
     core_set_budget(&ruu->core, budget);
-    if (likely(ruu->core.plain && may_run_plain_cycle(&ruu->core)))
+    if (likely(ruu->core.plain && may_run_plain_cycle(&ruu->core, ruu->core.config.decode_width)))
         run_cycle(ruu, true, true, true);
     else
         run_cycles(ruu, true, false);

@@ -8,11 +8,8 @@
 
 #include "core/common/units.h"
 #include "core/common/vector-unit.h"
+#include "core/common/wheel.h"
 #include "core/ruu/ageset.h"
-
-enum {
-    WHEEL_SIZE = 512 /* cycles; a longer operation goes round again */
-};
 
 /* The bits of ruu_entry.waiting. Operand n has bit n. */
 enum {

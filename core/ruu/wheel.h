@@ -33,14 +33,4 @@ static inline void wheel_remove(struct ruu *ruu, const struct ruu_entry *entry)
         *link = entry->next_event;
 }
 
-/* The first cycle after this one in which something may complete, or `limit` if that is sooner. */
-static inline cycle_t wheel_next(struct ruu *ruu, cycle_t limit)
-{
-    cycle_t cycle = ruu->core.now + 1;
-    limit = min_u64(limit, ruu->core.now + WHEEL_SIZE);
-    while (cycle < limit && !*wheel_list(ruu, cycle))
-        cycle++;
-    return cycle;
-}
-
 #endif

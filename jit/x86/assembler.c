@@ -37,7 +37,7 @@ void x86_byte(struct code *code, unsigned value)
     *code->at++ = (uint8_t)value;
 }
 
-void x86_dword(struct code *code, uint32_t value)
+static void x86_dword(struct code *code, uint32_t value)
 {
     memcpy(code->at, &value, sizeof value);
     code->at += sizeof value;

@@ -314,7 +314,6 @@ struct code {
 };
 
 void x86_byte(struct code *code, unsigned value);
-void x86_dword(struct code *code, uint32_t value);
 
 void x86_bare(struct code *code, unsigned encoding, unsigned size);
 void x86_unary(struct code *code, unsigned encoding, unsigned size, struct operand operand);

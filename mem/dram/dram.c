@@ -65,18 +65,18 @@ struct dram *dram_create(const struct options *options, struct srams *srams)
         return NULL;
     struct dram *dram = srams_allocate(srams, 1, sizeof *dram);
     dram->device = dram_device_named(option_text(options, "dram"));
-    dram->config = (struct controller_config){
-        .timing = read_timing(options, dram->device->timing),
-        .ranks = (unsigned)option_count(options, "dram:ranks"),
-        .banks = dram->device->groups * dram->device->banks_per_group,
-        .groups = dram->device->groups,
-        .write_queue = (unsigned)option_count(options, "dram:wq"),
-        .overtakers_max = (unsigned)option_count(options, "dram:overtake"),
-        .refreshes = option_flag(options, "dram:refresh")};
+    dram->config =
+        (struct controller_config){.timing = read_timing(options, dram->device->timing),
+                                   .ranks = option_u32(options, "dram:ranks"),
+                                   .banks = dram->device->groups * dram->device->banks_per_group,
+                                   .groups = dram->device->groups,
+                                   .write_queue = option_u32(options, "dram:wq"),
+                                   .overtakers_max = option_u32(options, "dram:overtake"),
+                                   .refreshes = option_flag(options, "dram:refresh")};
     dram->has_warmed = &srams->has_warmed;
     dram->ghz = option_real(options, "clock:ghz");
     dram->controller_ns = option_real(options, "dram:lat");
-    dram->channels = (unsigned)option_count(options, "dram:channels");
+    dram->channels = option_u32(options, "dram:channels");
     dram->controller = srams_allocate(srams, dram->channels, sizeof *dram->controller);
     for (unsigned i = 0; i < dram->channels; i++) {
         dram->controller[i].config = &dram->config;
@@ -158,7 +158,7 @@ static unsigned take_digit(uint64_t *number, unsigned radix)
  * A stream thus uses every channel, and two groups in turn, which spares it tCCD_L. A hash of the
  * row permutes the banks, so that a large stride does not stay in one (Zhang et al., MICRO 2000).
  */
-struct dram_location dram_locate(const struct dram *dram, addr_t address)
+static struct dram_location dram_locate(const struct dram *dram, addr_t address)
 {
     const struct dram_device *device = dram->device;
     unsigned banks = dram->config.banks, pair = device->groups > 1 ? 2 : 1;

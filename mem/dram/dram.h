@@ -41,8 +41,6 @@ void dram_register_energy(struct dram *dram, struct stats *stats, uint64_t *elap
 cycle_t dram_idle_latency(const struct dram *dram);
 double dram_peak_bandwidth(const struct dram *dram);
 
-struct dram_location dram_locate(const struct dram *dram, addr_t address);
-
 /* When the aligned block of `bytes` has been read, or has its place in the write queue. Requests
  * need not come in order of time. */
 cycle_t dram_access(struct dram *dram, addr_t address, uint32_t bytes, bool write, cycle_t now,

@@ -73,7 +73,7 @@ bool mmu_is_wanted(const struct options *options)
 
 static uint32_t number_or_one(const struct options *options, const char *name)
 {
-    return option_exists(options, name) ? (uint32_t)option_count(options, name) : 1;
+    return option_exists(options, name) ? option_u32(options, name) : 1;
 }
 
 static struct frame_placement read_placement(const struct options *options)

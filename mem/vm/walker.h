@@ -14,7 +14,6 @@
 
 enum {
     WALKS_MAX = 64,
-    WALK_LEVELS_MAX = 4,
 };
 
 struct walker {

@@ -169,11 +169,6 @@ static inline uint32_t value_of_link(const struct sfg_link *link)
     return link->key % (1u << VALUE_BITS);
 }
 
-static inline unsigned operand_register(const struct insn *insn, unsigned operand)
-{
-    return operand == 0 ? insn->rs1 : operand == 1 ? insn->rs2 : insn->rs3;
-}
-
 static inline bool accesses_memory(const struct insn *insn)
 {
     return insn->flags & INSN_MEMORY;

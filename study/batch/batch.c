@@ -4,6 +4,7 @@
 #include <stdarg.h>
 #include <unistd.h>
 
+#include "options/needs.h"
 #include "report/html/page.h"
 #include "report/json.h"
 #include "util/text.h"
@@ -74,10 +75,7 @@ void batch_say(const char *format, ...)
 /* Any of its options, so that one without -batch is refused and not ignored. */
 static bool batch_wanted(const struct options *options)
 {
-    for (const struct option *option = OPTIONS; option->name; option++)
-        if (option_given(options, option->name))
-            return true;
-    return false;
+    return any_option_given(options, OPTIONS);
 }
 
 char *batch_folder_path(const struct options *options, const char *option, const char *suffix)

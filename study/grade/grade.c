@@ -34,10 +34,7 @@ static const struct option OPTIONS[] = {
 
 static bool grade_wanted(const struct options *options)
 {
-    for (const struct option *option = OPTIONS; option->name; option++)
-        if (option_given(options, option->name))
-            return true;
-    return false;
+    return any_option_given(options, OPTIONS);
 }
 
 static void check_options(const struct job *job)

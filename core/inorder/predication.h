@@ -1,8 +1,8 @@
 /* Predicated branches (branch/predication.h). The instruction that such a branch may skip is its
  * shadow. The two issue together, and the late ALU chooses between the shadow's result and the old
  * value of its register. */
-#ifndef CORE_INORDER_PREDICATE_H
-#define CORE_INORDER_PREDICATE_H
+#ifndef CORE_INORDER_PREDICATION_H
+#define CORE_INORDER_PREDICATION_H
 
 #include "core/inorder/inorder.h"
 

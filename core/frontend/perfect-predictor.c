@@ -1,5 +1,6 @@
-/* Perfect prediction. Instructions are executed at dispatch, long after they are predicted, so the
- * oracle runs ahead as a wrong path does: on a copy of the registers, and leaving no trace.
+/* The oracle behind -bpred perfect. Instructions are executed at dispatch, long after they are
+ * predicted, so the oracle runs ahead as a wrong path does: on a copy of the registers, and leaving
+ * no trace.
  *
  * It cannot foresee what a system call returns, or what another core stores. Where it is wrong for
  * that reason, dispatch redirects fetch with no stall. */

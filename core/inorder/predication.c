@@ -1,4 +1,4 @@
-#include "core/inorder/predicate.h"
+#include "core/inorder/predication.h"
 
 #include "core/inorder/commit.h"
 #include "core/inorder/pipes.h"
