@@ -253,6 +253,12 @@ void backing_attach(const struct memory *memory, const struct region *region, un
         refused_change();
 }
 
+static void map_zeros(void *host, size_t length)
+{
+    if (mmap(host, length, PROT_READ | PROT_WRITE, ANONYMOUS | MAP_FIXED, -1, 0) == MAP_FAILED)
+        refused_change();
+}
+
 bool backing_map_file(const struct memory *memory, addr_t start, addr_t end, int file,
                       uint64_t offset)
 {
@@ -262,9 +268,7 @@ bool backing_map_file(const struct memory *memory, addr_t start, addr_t end, int
     if (mmap(host, end - start, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_NORESERVE | MAP_FIXED,
              file, (off_t)offset) != MAP_FAILED)
         return true;
-    /* The failure may have unmapped the range. */
-    if (mmap(host, end - start, PROT_READ | PROT_WRITE, ANONYMOUS | MAP_FIXED, -1, 0) == MAP_FAILED)
-        refused_change();
+    map_zeros(host, end - start); /* the failure may have unmapped the range */
     return false;
 }
 
@@ -293,19 +297,21 @@ static void copy_pages(uint8_t *to, const uint8_t *from, size_t length)
             memcpy(to + at, from + at, GUEST_PAGE_SIZE);
 }
 
-/* The host moves one of its own mappings at a time, and one region may be several of them. */
+/* The host moves one of its own mappings at a time, and one region may be several of them. A move
+ * leaves a hole at the source, and a failure may leave one at the destination. */
 static void move_pages(uint8_t *to, uint8_t *from, size_t length)
 {
     if (length < HUGE_PAGE_SIZE) {
         copy_pages(to, from, length);
-    } else if (mremap(from, length, length, MREMAP_MAYMOVE | MREMAP_FIXED, to) == MAP_FAILED) {
-        /* A failure may have unmapped the destination. */
-        if (mmap(to, length, PROT_READ | PROT_WRITE, ANONYMOUS | MAP_FIXED, -1, 0) == MAP_FAILED)
-            fatal("the host refused to move the program's memory; raise vm.max_map_count");
-        size_t half = page_floor(length / 2);
-        move_pages(to, from, half);
-        move_pages(to + half, from + half, length - half);
+        return;
     }
+    bool has_moved = mremap(from, length, length, MREMAP_MAYMOVE | MREMAP_FIXED, to) != MAP_FAILED;
+    map_zeros(has_moved ? from : to, length);
+    if (has_moved)
+        return;
+    size_t half = page_floor(length / 2);
+    move_pages(to, from, half);
+    move_pages(to + half, from + half, length - half);
 }
 
 void backing_move(const struct memory *memory, addr_t start, addr_t end, addr_t to)

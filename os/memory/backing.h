@@ -32,7 +32,7 @@ void backing_attach(const struct memory *memory, const struct region *region, un
 bool backing_map_file(const struct memory *memory, addr_t start, addr_t end, int file,
                       uint64_t offset);
 
-/* These two take guest pages, all committed. After a move, the source can only be released. */
+/* These two take guest pages, all committed. After a move, the source's contents are lost. */
 void backing_zero(const struct memory *memory, addr_t start, addr_t end);
 void backing_move(const struct memory *memory, addr_t start, addr_t end, addr_t to);
 

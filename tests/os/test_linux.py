@@ -59,6 +59,12 @@ def test_guest_checks_itself_and_ulimit_changes_nothing(source, mode, tmp_path):
         assert (bound.status, bound.stdout, bound.stats) == (0, free.stdout, free.stats)
 
 
+def test_mappings_work_while_unwritten_pages_are_tracked(tmp_path):
+    """As they are for a library. Among the cases, mremap moves an array that is partly written."""
+    run = sim("-points:write", "library", guest("mappings.c"), cwd=tmp_path)
+    assert_passed(run, cases("mappings.c"))
+
+
 @pytest.mark.parametrize("source", ["mappings.c", "signals.c", "threads.c"])
 def test_qemu_passes_the_same_checks(source, tmp_path):
     names = [name for name in cases(source) if name not in NOT_FOR_QEMU]
