@@ -39,7 +39,8 @@ _sim_sample_options() {
         -build:prefix -build:write -root -sysroot -sandbox -files:log -eio:write -chkpt:write
         -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload
         -chkpt:warmup -limit:inst -limit:output -limit:seconds -stats -json -csv -csv:tidy -html
-        -svg -resume -resume:every -resume:keep -files:restore -engine -notes:omit -help -version" ;;
+        -svg -resume -resume:every -resume:keep -files:restore -files:undo -engine -notes:omit
+        -help -version" ;;
     sim-safe) echo " -config -dumpconfig -h -v -d -i -i:from -gdb -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list -env
         -guest:stack -guest:memory -guest:quantum -guest:clock -guest:system -guest:isa
@@ -47,7 +48,7 @@ _sim_sample_options() {
         -root -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5
         -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup -limit:inst
         -limit:output -limit:seconds -stats -json -csv -csv:tidy -html -svg -resume -resume:every
-        -resume:keep -files:restore -engine -notes:omit -help -version" ;;
+        -resume:keep -files:restore -files:undo -engine -notes:omit -help -version" ;;
     sim-fast) echo " -config -dumpconfig -h -v -d -i -i:from -gdb -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list -bbv
         -bbv:interval -env -guest:stack -guest:memory -guest:quantum -guest:clock -guest:system
@@ -55,7 +56,7 @@ _sim_sample_options() {
         -build:write -root -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at
         -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup
         -limit:inst -limit:output -limit:seconds -stats -json -csv -csv:tidy -html -svg -resume
-        -resume:every -resume:keep -files:restore -engine -notes:omit -help -version" ;;
+        -resume:every -resume:keep -files:restore -files:undo -engine -notes:omit -help -version" ;;
     sim-profile) echo " -config -dumpconfig -h -v -d -i -i:from -gdb -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list -all
         -iclass -iprof -brprof -amprof -segprof -tsymprof -taddrprof -dsymprof -internal -pcstat
@@ -64,7 +65,7 @@ _sim_sample_options() {
         -root -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5
         -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup -limit:inst
         -limit:output -limit:seconds -stats -json -csv -csv:tidy -html -svg -resume -resume:every
-        -resume:keep -files:restore -engine -notes:omit -help -version" ;;
+        -resume:keep -files:restore -files:undo -engine -notes:omit -help -version" ;;
     sim-bpred) echo " -config -dumpconfig -h -v -d -i -i:from -gdb -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list
         -machine -bpred -bpred:bimod -bpred:2lev -bpred:spec_history -bpred:comb -bpred:ras
@@ -77,7 +78,7 @@ _sim_sample_options() {
         -build:write -root -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at
         -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup
         -limit:inst -limit:output -limit:seconds -stats -json -csv -csv:tidy -html -svg -resume
-        -resume:every -resume:keep -files:restore -engine -notes:omit -help -version" ;;
+        -resume:every -resume:keep -files:restore -files:undo -engine -notes:omit -help -version" ;;
     sim-cache) echo " -config -dumpconfig -h -v -d -i -i:from -gdb -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list
         -machine -cache:dl1 -cache:dl2 -cache:il1 -cache:il2 -tlb:itlb -tlb:dtlb -flush
@@ -93,7 +94,7 @@ _sim_sample_options() {
         -root -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5
         -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup -limit:inst
         -limit:output -limit:seconds -stats -json -csv -csv:tidy -html -svg -resume -resume:every
-        -resume:keep -files:restore -engine -notes:omit -help -version" ;;
+        -resume:keep -files:restore -files:undo -engine -notes:omit -help -version" ;;
     sim-outorder) echo " -config -dumpconfig -h -v -d -i -i:from -gdb -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -ptrace -warmup -roi -roi:function -roi:warm
         -roi:list -machine -fetch:ifqsize -fetch:mplat -fetch:speed -bpred -bpred:bimod
@@ -178,7 +179,7 @@ _sim_sample_options() {
         -root -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5
         -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup -limit:inst
         -limit:output -limit:seconds -stats -json -csv -csv:tidy -html -svg -resume -resume:every
-        -resume:keep -files:restore -engine -notes:omit -help -version" ;;
+        -resume:keep -files:restore -files:undo -engine -notes:omit -help -version" ;;
     sim-sample) echo " -config -dumpconfig -h -v -d -i -i:from -gdb -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -ptrace -warmup -roi -roi:function -roi:warm
         -roi:list -machine -fetch:ifqsize -fetch:mplat -fetch:speed -bpred -bpred:bimod
@@ -263,7 +264,7 @@ _sim_sample_options() {
         -root -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5
         -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup -limit:inst
         -limit:output -limit:seconds -stats -json -csv -csv:tidy -html -svg -resume -resume:every
-        -resume:keep -files:restore -engine -notes:omit -help -version" ;;
+        -resume:keep -files:restore -files:undo -engine -notes:omit -help -version" ;;
     esac
 }
 

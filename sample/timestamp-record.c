@@ -446,7 +446,8 @@ void timestamps_play(struct recorded_accesses accesses, unsigned line_bytes, str
         play_on(sim->chip->machine, sim->cores, accesses, line_bytes);
     for (size_t group = 0; sim->machines && group < sim->machines->leader_count; group++) {
         struct machine *leader = machine_set_machine_to_warm(sim->machines, group);
-        play_on(&leader, 1, accesses, line_bytes);
+        if (!sim->machines->leader[group]->is_idle)
+            play_on(&leader, 1, accesses, line_bytes);
     }
     for (size_t i = 0; i < hierarchies; i++)
         warm_filled_caches(hierarchy_at(sim, i), before[i]);

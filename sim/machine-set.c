@@ -145,6 +145,26 @@ void machine_set_destroy(struct machine_set *machines)
     free(machines);
 }
 
+void machine_set_select(struct machine_set *machines, size_t part, size_t parts)
+{
+    /* By leader, the number of designs in its group; then the place of its next one in an order
+     * that has each group together. */
+    AUTO_FREE size_t *place = xcalloc(machines->count, sizeof *place);
+    for (size_t i = 0; i < machines->count; i++)
+        place[machines->instance[i].leader - machines->instance]++;
+    for (size_t i = 0, before = 0; i < machines->count; i++) {
+        size_t members = place[i];
+        place[i] = before;
+        before += members;
+    }
+    for (size_t i = 0; i < machines->count; i++) {
+        struct design_instance *instance = &machines->instance[i];
+        size_t own_place = place[instance->leader - machines->instance]++;
+        instance->is_idle = i > 0 && own_place * parts / machines->count != part;
+        instance->leader->is_idle &= instance->is_idle;
+    }
+}
+
 void machine_set_attach_pages(struct machine_set *machines, struct process *process)
 {
     for (size_t i = 0; i < machines->count; i++)
@@ -161,7 +181,8 @@ void machine_set_attach(struct machine_set *machines, struct process *process, s
         shared_source_destroy(machines->shared_source);
     machines->shared_source = shared_source_create(process, live);
     for (size_t i = 0; i < machines->count; i++)
-        shared_source_add(machines->shared_source, machines->instance[i].machine);
+        if (!machines->instance[i].is_idle)
+            shared_source_add(machines->shared_source, machines->instance[i].machine);
 }
 
 void machine_set_set_block_counters(struct machine_set *machines,
@@ -183,7 +204,8 @@ static void warm_leaders(void *self, const struct trace *trace)
 {
     struct machine_set *machines = self;
     for (size_t k = 0; k < machines->leader_count; k++)
-        trace_sink_consume(machine_warmer(machine_set_machine_to_warm(machines, k)), trace);
+        if (!machines->leader[k]->is_idle)
+            trace_sink_consume(machine_warmer(machine_set_machine_to_warm(machines, k)), trace);
 }
 
 struct trace_sink machine_set_warmer(struct machine_set *machines)
@@ -195,7 +217,9 @@ static void warm_leaders_caches(void *self, const struct trace *trace)
 {
     struct machine_set *machines = self;
     for (size_t k = 0; k < machines->leader_count; k++)
-        trace_sink_consume(machine_cache_warmer(machine_set_machine_to_warm(machines, k)), trace);
+        if (!machines->leader[k]->is_idle)
+            trace_sink_consume(machine_cache_warmer(machine_set_machine_to_warm(machines, k)),
+                               trace);
 }
 
 struct trace_sink machine_set_cache_warmer(struct machine_set *machines)
@@ -217,7 +241,8 @@ static void copy_tables(struct machine_set *machines, bool all)
 {
     for (size_t i = 0; i < machines->count; i++) {
         const struct design_instance *instance = &machines->instance[i], *leader = instance->leader;
-        if (instance != leader && leader->ahead && (all || leader->warms_timed))
+        if (instance != leader && !instance->is_idle && leader->ahead &&
+            (all || leader->warms_timed))
             srams_copy(instance->machine->srams, leader->machine->srams);
     }
     for (size_t k = 0; k < machines->leader_count; k++)
@@ -234,7 +259,8 @@ static void warm_each(void *self, const struct trace *trace)
     struct machine_set *machines = self;
     copy_tables(machines, true);
     for (size_t i = 0; i < machines->count; i++)
-        trace_sink_consume(machine_warmer(machines->instance[i].machine), trace);
+        if (!machines->instance[i].is_idle)
+            trace_sink_consume(machine_warmer(machines->instance[i].machine), trace);
 }
 
 struct trace_sink machine_set_separate_warmer(struct machine_set *machines)
@@ -249,6 +275,8 @@ static void warm_timed(void *self, const struct trace *trace)
     copy_tables(machines, false);
     for (size_t i = 0; i < machines->count; i++) {
         struct design_instance *instance = &machines->instance[i];
+        if (instance->is_idle)
+            continue;
         if (instance->timed_warming)
             trace_sink_consume(timed_warming_sink(instance->timed_warming), trace);
         else if (instance->leader->warms_timed || instance->leader == instance)
@@ -265,7 +293,7 @@ struct trace_sink machine_set_timed_warming(struct machine_set *machines)
 void machine_set_finish_timed_warming(struct machine_set *machines)
 {
     for (size_t i = 0; i < machines->count; i++)
-        if (machines->instance[i].timed_warming)
+        if (machines->instance[i].timed_warming && !machines->instance[i].is_idle)
             timed_warming_finish(machines->instance[i].timed_warming);
 }
 
@@ -284,7 +312,8 @@ void machine_set_drain_and_settle(struct machine_set *machines)
     else
         machine_drain(machines->instance[0].machine, machines->live);
     for (size_t i = 0; i < machines->count; i++)
-        machine_settle(machines->instance[i].machine);
+        if (!machines->instance[i].is_idle)
+            machine_settle(machines->instance[i].machine);
 }
 
 void machine_set_reset(struct machine_set *machines)

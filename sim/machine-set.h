@@ -45,6 +45,7 @@ struct design_instance {
     /* Added to estimate/wrong-path-bias.h's shares by a method that measures a shortfall of its
      * own. */
     double more_below, more_above;
+    bool is_idle; /* see machine_set_select() */
 
     /* For a leader. */
     bool ahead;       /* it has been warmed since its tables were last copied */
@@ -75,6 +76,12 @@ struct srams tables_of_kind(const struct machine *machine, enum table_kind kind)
 
 /* Whether every design of a large study keeps this statistic. */
 bool machine_set_keeps(const struct statistic *statistic);
+
+/* Cuts the designs into `parts` of about one size, with groups kept together, and from the next
+ * attachment on runs only this part. The other designs are *idle*, and count nothing; but the first
+ * design and the part's leaders also run, so each design that runs counts just what it would in
+ * the whole set. The machines must then be reset. */
+void machine_set_select(struct machine_set *machines, size_t part, size_t parts);
 
 /* Follows this process from now on. The pipelines must be empty. */
 void machine_set_attach(struct machine_set *machines, struct process *process, struct source *live);

@@ -1,10 +1,13 @@
 #include "study/chips.h"
 
+#include <limits.h>
 #include <math.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "estimate/comparison.h"
 #include "estimate/ranking.h"
+#include "options/needs.h"
 #include "probe/progress.h"
 #include "sample/policy.h"
 #include "sim/smp/frequency.h"
@@ -12,6 +15,7 @@
 #include "util/alloc.h"
 #include "util/host/host.h"
 #include "util/host/worker-pool.h"
+#include "util/random.h"
 #include "util/resume/resume.h"
 
 void chips_check(const struct options *options)
@@ -26,14 +30,30 @@ void chips_check(const struct options *options)
     policy_chosen(options, true);
 }
 
-/* Task number N runs design number N + 1. */
+/* A task runs one of the designs after the first. */
 struct reruns {
     const struct sampler *first;
     const struct design *design;
     size_t count;
     unsigned cores_each; /* of the host */
     struct progress_line *progress;
+    size_t rotation; /* of their order */
 };
+
+static size_t design_of_task(const struct reruns *r, size_t task)
+{
+    return 1 + (task + r->rotation) % (r->count - 1);
+}
+
+/* Runs that share their rounds each begin at a design of their own, so that they divide the designs
+ * too. The order changes no result. */
+static size_t choose_rotation(const struct options *options)
+{
+    char host[HOST_NAME_MAX + 1] = "";
+    if (!option_in_use(options, "points:share") || gethostname(host, sizeof host - 1) != 0)
+        return 0;
+    return random_stream((uint64_t)getpid(), host).state % DESIGNS_MAX;
+}
 
 /* A result holds the run's own fields, its warnings, its notes, and then its statistics. */
 
@@ -113,7 +133,7 @@ static struct options *options_for(const struct reruns *r, size_t design)
 static void run_design(void *self, size_t task, struct bytes *result)
 {
     const struct reruns *r = self;
-    struct options *options = options_for(r, task + 1);
+    struct options *options = options_for(r, design_of_task(r, task));
     /* The design borrows the study's list, to which the file layer also reports host limits. */
     struct warnings *warnings = r->first->sim->launch.warnings, of_study = *warnings;
     *warnings = (struct warnings){.held = true};
@@ -148,8 +168,12 @@ static void run_other_designs(const struct sampler *first, const struct design *
     size_t workers = max_u64(min_u64(min_u64(cores, host_room_for_workers()), count - 1), 1);
     if (resume_is_open()) /* a worker cannot be saved */
         workers = 0;
-    struct reruns r = {first, design, count, (unsigned)(cores / max_u64(workers, 1)),
-                       progress_open(first->options)};
+    struct reruns r = {first,
+                       design,
+                       count,
+                       (unsigned)(cores / max_u64(workers, 1)),
+                       progress_open(first->options),
+                       choose_rotation(first->options)};
     struct worker_pool *pool =
         worker_pool_create((struct worker_tasks){.run = run_design,
                                                  .progress = show_progress,
@@ -157,9 +181,16 @@ static void run_other_designs(const struct sampler *first, const struct design *
                                                  .has_files = true,
                                                  .warnings = first->sim->launch.warnings,
                                                  .interrupted = first->sim->launch.interrupted});
+    AUTO_FREE struct bytes *kept = xcalloc(count, sizeof *kept);
+    for (size_t task = 0; task < count - 1; task++) {
+        const struct cursor *result = worker_pool_await(pool, task, count - 1, workers);
+        if (result && cursor_left(result) > 0)
+            bytes_write(&kept[design_of_task(&r, task)], result->at, cursor_left(result));
+    }
     for (size_t i = 1; i < count; i++) {
-        struct cursor *result = worker_pool_await(pool, i - 1, count - 1, workers);
-        run[i] = read_result(&r, i, result ? result : &(struct cursor){0});
+        struct cursor result = cursor_over(&kept[i]);
+        run[i] = read_result(&r, i, &result);
+        bytes_free(&kept[i]);
     }
     worker_pool_destroy(pool);
     progress_close(r.progress);

@@ -1,5 +1,7 @@
 #include "tools/resuming.h"
 
+#include <errno.h>
+#include <fcntl.h>
 #include <inttypes.h>
 #include <math.h>
 #include <stdlib.h>
@@ -26,6 +28,9 @@ static const struct option OPTIONS[] = {
     {"files:restore", OPTION_FLAG, NULL,
      "when the run ends, put the files that the program changed back as they were",
      .transient = true},
+    {"files:undo", OPTION_TEXT, NULL,
+     "keep the log for that in this file, so that the next run can put them back after a kill",
+     .transient = true, .needs = {NEEDS_OPTION("files:restore")}},
     {0},
 };
 
@@ -177,11 +182,27 @@ static void take_over(void *self, struct cursor *message)
 /* -files:restore needs only the undo log. */
 static int changes = -1;
 
+/* A log that is there already is that of a run which was killed. */
+static void open_kept_log(const char *path)
+{
+    changes = open(path, O_RDWR | O_CREAT | O_CLOEXEC, S_IRUSR | S_IWUSR);
+    if (changes < 0)
+        fatal("-files:undo cannot write %s: %s; choose another path, or make room", path,
+              strerror(errno));
+    if (!undo_log_is_of(changes, 0))
+        fatal("%s is not a log of -files:undo, and would be overwritten; name another file", path);
+    undo_log_apply(changes, 0);
+}
+
 static void log_changes(const struct options *options)
 {
     if (option_text(options, "resume"))
         fatal("-files:restore cannot go with -resume; leave one of them out");
-    scratch_open(&changes);
+    const char *path = option_text(options, "files:undo");
+    if (path)
+        open_kept_log(path);
+    else
+        scratch_open(&changes);
     undo_log_begin(changes, 0);
 }
 
@@ -194,6 +215,8 @@ void resuming_close(const struct options *options, bool finished)
     undo_log_apply(changes, 0);
     close(changes);
     changes = -1;
+    if (option_text(options, "files:undo"))
+        unlink(option_text(options, "files:undo"));
 }
 
 void resuming_open(struct job *job)

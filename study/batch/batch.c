@@ -47,7 +47,7 @@ static const struct option OPTIONS[] = {
     FILE_OPTION(FILE_FOLDER, "batch:libraries",
                 "folder for those; unset, NAME.libraries for NAME.txt"),
     {"batch:spread", OPTION_COUNT, "0",
-     "Slurm tasks that share the reading of a library; 0 takes one for 8 designs, up to 16",
+     "Slurm tasks that share the reading of a library; 0 takes one for 8 designs, up to 64",
      .max = 1000, .transient = true, .about = ABOUT_JOB},
     {"batch:requeues", OPTION_COUNT, "50",
      "how often a Slurm task may be saved and requeued at its time limit", .max = 1e6,

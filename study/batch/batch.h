@@ -159,8 +159,10 @@ enum job_end job_run(const struct results_folder *folder, const json_t *spec, bo
 bool chain_run(const struct results_folder *folder, const json_t *chain, unsigned cores);
 /* For a signal handler: has the job saved and stopped if it can be, and starts no other. */
 void jobs_suspend(bool suspends);
-/* Whether a probe (library.c) runs until it is stopped. */
-bool job_is_long(const json_t *probe);
+/* Whether a trial run (library.c) goes on until it is stopped. Its changes to files are logged at
+ * `undo_path`. If it was killed, or has left some in place, `*failure` says why, for the caller to
+ * free; the next trial run then undoes them. */
+bool job_is_long(const json_t *trial, const char *undo_path, char **failure);
 /* Measures rounds of a library for a job that another task is running. */
 void job_help(const struct results_folder *folder, const json_t *spec, unsigned cores);
 /* Lets the signals that stop a batch end this process at once, unless they are being ignored. */
@@ -181,6 +183,7 @@ void library_rule_out_chains(const json_t *chains);
 void library_say_unused(const json_t *chains);
 
 struct library_use {
+    char *failure;    /* of the trial run, after which nothing else is set; or null */
     const char *how;  /* the job is run, in words that follow "done" */
     bool is_wanted;   /* the rest is set only if it is */
     enum job_end end; /* of the job that writes the library */
@@ -189,7 +192,7 @@ struct library_use {
 };
 
 /* Finds the library of a specification, or writes it if the program is long. */
-struct library_use library_obtain(const json_t *library, unsigned cores);
+struct library_use library_obtain(const json_t *library, const char *undo_path, unsigned cores);
 /* Adds to the results of a reading what only the program's own run could tell. */
 void library_complete_result(const struct library_use *use, json_t *result);
 void library_use_free(struct library_use *use);

@@ -41,6 +41,7 @@ struct job_attempt {
     const json_t *run; /* the work that the simulator is given: the same, or a library's reader */
     const char *progress; /* the folder for -resume, or null */
     const char *rounds;   /* that for -points:share, or null */
+    const char *undo;     /* the file for -files:undo, or null */
     const char *how;      /* see struct library_use */
     const char *directory;
     struct output *kept[KEPT_COUNT];
@@ -54,6 +55,7 @@ struct job_attempt {
     int signal;         /* that stopped the simulator, or zero */
     json_t *result;     /* its JSON, or null */
     char *failure;
+    bool is_saved;   /* it was suspended, and another try would go on from further than this one */
     bool is_verdict; /* any failure is the program's own, and so would be the same on another try */
 };
 
@@ -121,7 +123,7 @@ char *describe_end(int wait_status)
 /* Starting the simulator */
 
 /* A resumed run goes on with its list of files, which a pipe would not allow. */
-#define FILE_LOG_PATH(a) SPRINTF("%s/files", (a)->progress)
+#define FILE_LOG_PATH(progress) SPRINTF("%s/files", progress)
 
 static void add_option(json_t *words, const char *name, const char *value)
 {
@@ -139,11 +141,12 @@ static char **simulator_command(const struct job_attempt *a, int pipes[][2], uns
     json_array_extend(own, json_object_get(a->run, "options"));
     add_option(own, "-notes:omit", string_in(a->spec, "unrequested"));
     add_option(own, "-points:share", a->rounds);
+    add_option(own, "-files:undo", a->undo);
     add_option(own, "-resume", a->progress);
     add_option(own, "-resume:keep", a->progress ? "true" : NULL); /* until there is a record */
     for (int c = CHANNEL_TEXT; c < CHANNEL_COUNT; c++)
         add_option(own, CHANNEL_OPTIONS[c],
-                   c == CHANNEL_FILES && a->progress ? FILE_LOG_PATH(a)
+                   c == CHANNEL_FILES && a->progress ? FILE_LOG_PATH(a->progress)
                                                      : SPRINTF("/dev/fd/%d", dup(pipes[c][1])));
     json_array_append_new(own, json_string("--"));
     json_array_extend(own, json_object_get(a->run, "command"));
@@ -238,11 +241,11 @@ static int simulate(struct job_attempt *a, unsigned cores)
     pid_t child = fork_dependent();
     if (child == 0)
         exec_simulator(a, pipes, cores);
-    resumable_simulator = a->progress ? child : 0;
+    resumable_simulator = a->progress || a->rounds ? child : 0;
     drain(a, pipes);
     resumable_simulator = 0;
     if (a->progress)
-        file_copy_to(FILE_LOG_PATH(a), a->memory[CHANNEL_FILES]);
+        file_copy_to(FILE_LOG_PATH(a->progress), a->memory[CHANNEL_FILES]);
     for (int c = CHANNEL_TEXT; c < CHANNEL_COUNT; c++)
         fclose(a->memory[c]);
     int status = 0;
@@ -452,10 +455,24 @@ static void write_record(struct job_attempt *a)
     results_folder_save(JOB_PATH(a->folder, a->spec, "record.json"), record);
 }
 
+/* It changes whenever more of the job's work has been stored. */
+static json_t *stored_work(const struct job_attempt *a)
+{
+    if (a->rounds)
+        return file_digest(a->rounds);
+    return json_integer(a->progress ? (json_int_t)resume_folder_stamp(a->progress) : 0);
+}
+
+/* A job that has stored nothing by the time that it is suspended has failed, as it would get no
+ * further on another try. */
 static void run_attempt(struct job_attempt *a, unsigned cores)
 {
     FOR_EACH_ITEM (path, json_object_get(a->spec, "reads"))
         add_input(a, json_string_value(path));
+    json_auto_t *stored_before = stored_work(a);
+    a->is_saved = is_suspended; /* as while its library was finished */
+    if (a->is_saved)
+        return;
     for (int c = 0; c < KEPT_COUNT; c++)
         a->kept[c] = output_open(JOB_PATH(a->folder, a->spec, KEPT_NAMES[c]));
     json_t *copies = json_object_get(a->work, "copies");
@@ -466,6 +483,8 @@ static void run_attempt(struct job_attempt *a, unsigned cores)
         a->directory = inside;
     }
     classify_outcome(a, simulate(a, cores));
+    json_auto_t *stored_after = stored_work(a);
+    a->is_saved = is_suspended && a->signal && !json_equal(stored_before, stored_after);
     add_opened_files(a);
     if (copies)
         private_folder_remove(private);
@@ -490,39 +509,46 @@ static void copy_from_writer(struct job_attempt *a, const struct library_use *us
     a->stopped_early = strcmp(text_in(a->result, "fate"), fate_name(FATE_NEVER_EXITED)) == 0;
 }
 
+/* With helpers, the folder of rounds holds all the progress. -resume would add nothing, and its
+ * save would have to wait for a round of all the designs. */
 static void read_library(struct job_attempt *a, const struct library_use *use, unsigned cores)
 {
     const json_t *library = json_object_get(a->spec, "library");
     const char *rounds = JOB_PATH(a->folder, a->spec, "rounds");
     size_t helpers = (size_t)integer_in(library, "helpers");
     a->run = json_object_get(library, "reader");
-    a->rounds = helpers > 0 ? rounds : NULL;
-    if (a->rounds)
+    char *tasks = NULL;
+    if (helpers > 0 && !is_suspended) {
         folder_create(rounds);
-    char *tasks = helpers > 0 ? slurm_submit_helpers(a->folder, a->spec, helpers) : NULL;
+        a->rounds = rounds;
+        a->progress = NULL;
+        tasks = slurm_submit_helpers(a->folder, a->spec, helpers);
+    }
     run_attempt(a, cores);
     slurm_cancel_helpers(tasks);
     a->rounds = NULL;
-    if (a->failure)
+    if (a->failure || a->is_saved)
         return;
-    private_folder_remove(rounds);
     copy_from_writer(a, use);
 }
 
-/* Gives false if it was suspended while the library was written. */
-static bool run_study(struct job_attempt *a, unsigned cores)
+static void run_study(struct job_attempt *a, unsigned cores)
 {
-    struct library_use use = library_obtain(json_object_get(a->spec, "library"), cores);
+    struct library_use use = library_obtain(json_object_get(a->spec, "library"),
+                                            JOB_PATH(a->folder, a->spec, "trial.undo"), cores);
     a->how = use.how;
-    if (!use.is_wanted)
+    if (use.failure)
+        a->failure = xprintf("its trial run failed, as %s", use.failure);
+    else if (!use.is_wanted)
         run_attempt(a, cores);
+    else if (use.end == JOB_SUSPENDED)
+        a->is_saved = true;
     else if (use.end == JOB_DONE && use.record)
         read_library(a, &use, cores);
     else
         a->failure = xprintf("its library was not written, as %s",
                              string_in(use.record, "failure") ?: "its record is missing");
     library_use_free(&use);
-    return use.end != JOB_SUSPENDED;
 }
 
 /* Running jobs */
@@ -546,10 +572,16 @@ static void attempt_free(struct job_attempt *a)
     free(a->failure);
 }
 
-bool job_is_long(const json_t *probe)
+bool job_is_long(const json_t *trial, const char *undo_path, char **failure)
 {
-    struct job_attempt a = attempt_at(NULL, probe);
+    struct job_attempt a = attempt_at(NULL, trial);
+    a.undo = undo_path;
     classify_outcome(&a, simulate(&a, 0));
+    struct stat log;
+    bool has_changes = stat(undo_path, &log) == 0 && log.st_size > 0;
+    *failure = a.failure && (a.signal || has_changes) ? xstrdup(a.failure) : NULL;
+    if (!has_changes)
+        unlink(undo_path);
     attempt_free(&a);
     return a.stopped_early;
 }
@@ -564,27 +596,28 @@ void job_help(const struct results_folder *folder, const json_t *spec, unsigned 
     attempt_free(&a);
 }
 
-/* A job that could not be saved when it was suspended has failed, as it would get no further on
- * another try. One that the host has stopped keeps its progress. */
+/* A job's progress stays until it has a record, and longer if it was the host that stopped it. */
 static enum job_end run_and_record(struct job_attempt *a, bool ready, unsigned cores)
 {
-    uint64_t stamp = a->progress ? resume_folder_stamp(a->progress) : 0;
+    const char *progress = a->progress;
     if (!ready)
         a->failure = xstrdup("the job that it comes after has failed");
     else if (!json_object_get(a->spec, "library"))
         run_attempt(a, cores);
-    else if (!run_study(a, cores))
-        return JOB_SUSPENDED;
-    if (is_suspended && a->signal && a->progress && resume_folder_stamp(a->progress) != stamp) {
+    else
+        run_study(a, cores);
+    if (a->is_saved) {
         for (int c = 0; c < KEPT_COUNT; c++)
             output_discard(a->kept[c]);
         return JOB_SUSPENDED;
     }
     write_record(a);
-    if (a->progress && a->is_verdict) {
-        unlink(FILE_LOG_PATH(a));
-        resume_folder_remove(a->progress);
+    if (progress && a->is_verdict) {
+        unlink(FILE_LOG_PATH(progress));
+        resume_folder_remove(progress);
     }
+    if (a->is_verdict)
+        private_folder_remove(JOB_PATH(a->folder, a->spec, "rounds"));
     return !a->failure && has_wanted_status(a) ? JOB_DONE : JOB_FAILED;
 }
 

@@ -5,7 +5,7 @@
  * locks, and the same records of their inputs. A specification's `library` has
  *
  *     folder   that folder
- *     probe    the specification of a run that tells whether the program is long
+ *     trial    the specification of a run that tells whether the program is long
  *     writer   that of the job which writes the library
  *     reader   the work that measures the designs from it
  *     helpers  how many further Slurm tasks are to share that work
@@ -20,13 +20,13 @@
 #include "report/json.h"
 #include "study/batch/batch.h"
 #include "study/designs.h"
+#include "study/livepoints/general/shared-rounds.h"
 #include "tools/catalogue.h"
 #include "util/random.h"
 #include "util/resume/resume.h"
 
 enum {
-    DESIGNS_FOR_A_TASK = 8,
-    TASKS_MAX = 16, /* unless the user asks for more; few libraries have more rounds */
+    TASKS_MAX = 64 /* unless the user asks for more */
 };
 
 #define LIBRARY_FILE "library.points"
@@ -52,7 +52,7 @@ static bool is_for_reader(const struct options *options, const char *name)
 }
 
 /* It runs on one core, from the program's start, and whatever the window. */
-static bool is_for_probe(const struct options *options, const char *name)
+static bool is_for_trial(const struct options *options, const char *name)
 {
     return strcmp(name, "seed") == 0 ||
            (is_about_program(options, name) && !starts_with(name, "roi") &&
@@ -154,9 +154,9 @@ static json_t *variant_of(const json_t *spec, const char *tool, json_t *options)
                      "status", "reads", member_in(spec, "reads"), "work", own);
 }
 
-static json_t *plan_probe(const json_t *spec, const struct options *options)
+static json_t *plan_trial(const json_t *spec, const struct options *options)
 {
-    json_t *words = words_for(options, is_for_probe);
+    json_t *words = words_for(options, is_for_trial);
     add_words(words, "-max:inst", option_text(options, "batch:long"));
     add_words(words, "-files:restore", "true");
     return variant_of(spec, "sim-fast", words);
@@ -189,7 +189,7 @@ static uint64_t count_helpers(const struct options *options)
         return 0;
     struct designs designs = designs_read(options, NULL);
     uint64_t tasks = option_count(options, "batch:spread")
-                         ?: min_u64(designs.count / DESIGNS_FOR_A_TASK, TASKS_MAX);
+                         ?: min_u64(designs.count / DESIGNS_IN_A_PART, TASKS_MAX);
     designs_free(&designs);
     return max_u64(tasks, 1) - 1;
 }
@@ -215,8 +215,8 @@ void library_plan(const struct tool *tool, json_t *spec, const struct options *o
     json_t *reader = json_pack("{sOsOsos[]}", "tool", member_in(work, "tool"), "folder",
                                member_in(work, "folder"), "options", words, "command");
     json_object_set_new(spec, "library",
-                        json_pack("{sososososI}", "folder", json_string_nocheck(folder), "probe",
-                                  plan_probe(spec, options), "writer", writer, "reader", reader,
+                        json_pack("{sososososI}", "folder", json_string_nocheck(folder), "trial",
+                                  plan_trial(spec, options), "writer", writer, "reader", reader,
                                   "helpers", (json_int_t)count_helpers(options)));
 }
 
@@ -261,14 +261,19 @@ static bool is_ready(const char *path, const json_t *writer)
     return ready;
 }
 
-struct library_use library_obtain(const json_t *library, unsigned cores)
+struct library_use library_obtain(const json_t *library, const char *undo_path, unsigned cores)
 {
     const char *path = string_in(library, "folder");
     const json_t *writer = json_object_get(library, "writer");
     bool was_ready = is_ready(path, writer);
     bool was_begun =
         string_in(writer, "progress") && resume_folder_stamp(string_in(writer, "progress"));
-    if (!was_ready && !was_begun && !job_is_long(json_object_get(library, "probe")))
+    char *failure = NULL;
+    bool is_long = was_ready || was_begun ||
+                   job_is_long(json_object_get(library, "trial"), undo_path, &failure);
+    if (failure)
+        return (struct library_use){.failure = failure};
+    if (!is_long)
         return (struct library_use){.how = "with no library, as it is too short to gain"};
     struct results_folder folder = results_folder_open(path, true);
     struct library_use use = {.how = was_ready ? "from its library" : "from a new library",
@@ -297,4 +302,5 @@ void library_use_free(struct library_use *use)
 {
     json_decref(use->record);
     free(use->folder);
+    free(use->failure);
 }

@@ -1,18 +1,20 @@
 """The long jobs of a study get a library of live points; and a job that is stopped goes on."""
 import json
+import shutil
 import signal
 import subprocess
 
 import pytest
 
 from batches import Bench
-from harness import SIM, execute, sim
+from harness import ROOT, SIM, build, execute, sim
 from resuming import RESUMED, needs_images, signalled
 
 # relay's loop has a few instructions, so a spin of five million is long by this measure.
 LONG = ["-batch:long", "2M", "-points:warm", "10k", "-points:count", "64", "-points:unit", "500",
         "-points:detail", "500"]
 WIDER, NARROWER = ["-vs", "-ruu:size 64"], ["-vs", "-decode:width 1"]
+SPEEDS = "sim_elapsed_time", "sim_inst_rate"
 
 
 @pytest.fixture
@@ -88,6 +90,64 @@ def test_runs_that_share_a_folder_divide_the_rounds(bench):
     assert {path: path.stat().st_ino for path in share.glob("*.round")} == rounds
     other = ["-points:read", library, *NARROWER]
     assert speedup(sim(*other, "-points:share", share).json) == speedup(sim(*other).json)
+
+
+@pytest.fixture(scope="module")
+def small_library(tmp_path_factory):
+    path = tmp_path_factory.mktemp("small") / "library"
+    sim("-points:write", path, *LONG[2:], "-points:count", 16, build("steps.c", "-g"), 1)
+    return path
+
+
+def without_speeds(designs):
+    return [({name: value for name, value in design["stats"].items() if name not in SPEEDS},
+             design["bounds"]) for design in designs]
+
+
+# Four designs in each group of equal tables; and groups of one, with timed warming and prefetchers.
+@pytest.mark.parametrize("study", [
+    ["-sweep", "ruu:size=4,8,16,32", "-sweep", "bpred=bimod,2lev,taken,comb"],
+    ["-machine", "u74", "-sweep", "mem:lat=18 2,30 2,60 2,90 4", "-sweep", "bpred=bimod,tage",
+     "-sweep", "prefetcher:dl2=next_line,spp"]], ids=["default", "u74"])
+def test_sixteen_designs_are_measured_in_two_parts(small_library, tmp_path, study):
+    words = ["-points:read", small_library, *study, "-j", 1]
+    alone, shared = sim(*words), sim(*words, "-points:share", tmp_path)
+    assert len(alone.json["designs"]) == 16 and shared.json["warnings"] == alone.json["warnings"]
+    assert without_speeds(shared.json["designs"]) == without_speeds(alone.json["designs"])
+    # The library is so small that any study reads it all, and one design has a file for each round.
+    (tmp_path / "one").mkdir()
+    sim("-points:read", small_library, "-points:share", tmp_path / "one")
+    assert len(list(tmp_path.glob("*.round"))) == 2 * len(list(tmp_path.glob("one/*.round"))) > 0
+
+
+def test_a_round_of_version_1_from_another_build_is_known_for_that(small_library, tmp_path):
+    words = ["-points:read", small_library, "-points:share", tmp_path]
+    sim(*words)
+    (path,) = tmp_path.glob("*-0.round")
+    shutil.copy(ROOT / "tests/fixtures/general-1.round", path)
+    sim(*words).assert_fatal(path.name, "another round, study or build")
+    path.write_bytes(path.read_bytes()[:-1])
+    sim(*words).assert_fatal(path.name, "damaged")
+    path.unlink()
+    assert sim(*words).status == 0
+
+
+def test_the_next_trial_run_puts_back_what_a_killed_one_changed(bench):
+    bench.list("a . relay cat made to made say new")
+    (bench.folder / "made").write_text("old\n")
+    # The trial run's second write to the file; the first has put its "n" there.
+    stop = ["strace", "-f", "-P", bench.folder / "made", *signalled("KILL", "pwrite64", 2)[1:]]
+    done = execute([*stop, *bench.command(*WIDER)], cwd=bench.folder)
+    assert b"its trial run failed" in done.stderr and (bench.folder / "made").read_text() == "n"
+    bench.run(*WIDER)
+    assert (bench.out / "jobs/a/stdout").read_text() == "old\n"
+    assert not (bench.out / "jobs/a/trial.undo").exists()
+
+
+def test_a_file_of_the_users_is_not_taken_for_a_log_of_changes(bench):
+    (bench.folder / "notes").write_text("mine")
+    sim("-files:restore", "-files:undo", "notes", "relay", cwd=bench.folder).assert_fatal("notes")
+    assert (bench.folder / "notes").read_text() == "mine"
 
 
 @needs_images

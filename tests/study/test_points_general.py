@@ -176,6 +176,14 @@ def test_flex_points_hold_the_coherence_state_and_compare_designs(tmp_path):
     assert run.json["bounds"]["speedup"][1] < 1
 
 
+def test_runs_that_share_a_chips_designs_give_each_its_own_result(flex, tmp_path):
+    """A sharing run starts at any of the designs. Narrower windows take longer."""
+    words = ["-points:read", flex[0], "-sweep", "ruu:size=32,2,8"]
+    alone, shared = ([design["stats"]["sim_cycle"] for design in run.json["designs"]]
+                     for run in (sim(*words), sim(*words, "-points:share", tmp_path)))
+    assert shared == alone and alone[1] > alone[2]
+
+
 def test_a_library_is_for_its_own_number_of_cores(flex, steps):
     sim("-points:read", flex[0], "-cores", 2).assert_fatal("-cores 4")
     sim("-points:read", flex[0], "-cores", 1).assert_fatal("for a chip")

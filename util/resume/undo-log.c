@@ -199,6 +199,15 @@ struct undo_record *undo_log_read(struct cursor log, uint64_t save, size_t *coun
     return records;
 }
 
+bool undo_log_is_of(int fd, uint64_t save)
+{
+    struct cursor file = file_map(fd), log = file;
+    bool is_of_save =
+        cursor_left(&log) == 0 || (get_number(&log) == RESUME_VERSION && get_number(&log) == save);
+    file_unmap(file);
+    return is_of_save;
+}
+
 void undo_records_free(struct undo_record *record, size_t count)
 {
     for (size_t i = 0; i < count; i++) {

@@ -44,5 +44,7 @@ void undo_records_free(struct undo_record *record, size_t count);
 /* Undoes what the log holds, latest first. It can be killed and called again. A lack of room is
  * fatal; any other failure shows when the files are checked (util/resume/known-files.h). */
 void undo_log_apply(int fd, uint64_t save);
+/* Whether the file is empty, or starts as the log that follows this save does. */
+bool undo_log_is_of(int fd, uint64_t save);
 
 #endif

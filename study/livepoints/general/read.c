@@ -149,7 +149,7 @@ static void converge(struct general_reader *r, size_t rounds)
         if (!result || cursor_left(result) == 0)
             break;
         if (!round_add(&r->totals, sim, result))
-            panic("the result of a round of live points is incomplete");
+            fatal("a round of live points is damaged; empty the folder of -points:share");
         if (r->totals.rounds < ROUNDS_FOR_AN_INTERVAL)
             continue;
         struct estimate estimate = goal(r);

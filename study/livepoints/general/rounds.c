@@ -166,7 +166,11 @@ static void put_result(const struct round_run *r, const uint64_t *executed, stru
     put_number(result, r->sim->executed[LEVEL_WARM] - executed[LEVEL_WARM]);
     put_number(result, r->sim->executed[LEVEL_DETAIL] - executed[LEVEL_DETAIL]);
     put_number(result, r->sim->stats->counter_count);
-    put_bytes(result, r->check, round_designs(r->sim) * sizeof *r->check);
+    for (size_t i = 0; i < round_designs(r->sim); i++) {
+        uint64_t bits[sizeof *r->check / sizeof(uint64_t)];
+        memcpy(bits, &r->check[i], sizeof bits);
+        put_numbers(result, bits, COUNT_OF(bits));
+    }
     bytes_write(result, r->units.data, r->units.size);
 }
 
@@ -234,11 +238,12 @@ bool round_add(struct round_totals *totals, const struct sim *sim, struct cursor
     totals->detailed += get_number(result);
     if (get_number(result) != sim->stats->counter_count)
         return false;
-    struct cursor checks = get_bytes(result);
     for (size_t i = 0; i < round_designs(sim); i++) {
         struct warming_check check;
-        if (!cursor_read(&checks, &check, sizeof check))
+        uint64_t bits[sizeof check / sizeof(uint64_t)];
+        if (!get_numbers(result, bits, COUNT_OF(bits)))
             return false;
+        memcpy(&check, bits, sizeof check);
         totals->check[i].usual += check.usual;
         totals->check[i].reduced += check.reduced;
     }
