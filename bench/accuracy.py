@@ -18,14 +18,17 @@ from reference import Detailed, reference
 
 MACHINES: dict[str, list[str]] = {"default": [], "wide": ["-config", str(BENCH / "wide.cfg")]}
 PRESETS = BENCH.parent / "configs"
-# The truth itself, and the policies that are meant for programs with several threads.
-NOT_COMPARED = ("none", "flex", "looppoint", "viper", "pacsim")
+# The truth itself, and the policies that are meant for several threads or for an accelerator.
+NOT_COMPARED = ("none", "flex", "looppoint", "viper", "pacsim", "xpu")
+# NAME+memory is such a policy with -NAME:signature memory.
+WITH_SIGNATURE = ("simpoint", "simpoint-online", "trs")
+UNLIKE_INTERVALS = "the intervals of one phase differ"
 AUTO_SEEDS = 5
 GROWTH = 10
 ENERGY_STATISTICS = ["energy", "avg_total_power_cycle_cc3", "energy.delay_product", "sim_CPI"]
 MISS_COUNTS, MISSES_JUDGED = (".misses", ".demand_misses"), 1000
 MULTIPLES = {"": 1, "K": 10**3, "M": 10**6, "G": 10**9}
-LABELS = ["policy         ", "machine  "]
+LABELS = ["policy                ", "machine  "]
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,7 @@ class Trial:
     wall: float
     statistic: str = "sim_CPI"
     misses: dict[str, bool] = field(default_factory=dict)  # as judge_misses() gives them
+    warned_of_phases: bool = False
 
 
 def score(results: dict[str, Any], truth: float, statistic: str = "sim_CPI") -> Score:
@@ -95,7 +99,12 @@ def offered_policies(simulator: Path) -> list[str]:
     offered = [name for name in listed if name not in NOT_COMPARED]
     if not offered:
         raise Failure(f"found no policy in this answer from {simulator}: {refusal}")
-    return offered
+    return offered + [f"{name}+memory" for name in WITH_SIGNATURE if name in offered]
+
+
+def policy_options(policy: str) -> list[str]:
+    name, _, signature = policy.partition("+")
+    return ["-sample", name, *[f"-{name}:signature", signature] * bool(signature)]
 
 
 @dataclass(frozen=True)
@@ -110,7 +119,7 @@ class Study:
 
     def sample(self, policy: str, machine: str, job: Job, seed: int) -> Run:
         return job.simulate(self.arguments.simulator,
-                            [*self.machine_options(machine), "-sample", policy,
+                            [*self.machine_options(machine), *policy_options(policy),
                              "-sample:seed", str(seed), *["-power"] * self.arguments.power,
                              *self.arguments.options])
 
@@ -157,7 +166,8 @@ class Study:
                 scores = [score(done.results, truth.stats[name], name)
                           for name in self.statistics()]
                 misses = judge_misses(done.results, truth.stats)
-                trials += [Trial(policy, machine, workload, each, done.wall, name, misses)
+                warned = any(UNLIKE_INTERVALS in text for text in done.results["warnings"])
+                trials += [Trial(policy, machine, workload, each, done.wall, name, misses, warned)
                            for each, name in zip(scores, self.statistics())]
                 result = scores[0]
                 table.row(policy, machine, workload.name, str(seed), f"{result.error:+.2%}",
@@ -183,6 +193,16 @@ class Study:
                       and trial.statistic == statistic]
             if chosen:
                 table.row(policy, machine, source, group, *summary_cells(chosen))
+
+    def show_side_by_side(self, trials: Sequence[Trial]) -> None:
+        table = Table(f"Errors in {self.statistics()[0]} with the first seed; ! marks a warning "
+                      f"that {UNLIKE_INTERVALS}", [LABELS[1], "workload  "],
+                      [f"{policy:>8}" for policy in self.policies])
+        first = {(trial.machine, trial.workload, trial.policy): trial for trial in reversed(trials)}
+        for machine, workload in itertools.product(self.arguments.machine, self.arguments.workload):
+            row = [first[machine, workload, policy] for policy in self.policies]
+            table.row(machine, workload.name,
+                      *(f"{'!' * trial.warned_of_phases}{trial.score.error:+.2%}" for trial in row))
 
     def show_growth(self) -> None:
         table = Table(f"Millions of instructions in detail, and at {GROWTH} times the length "
@@ -218,7 +238,8 @@ def window_options(text: str) -> list[str]:
 def parse_arguments() -> argparse.Namespace:
     parser = make_parser(__doc__, ",".join(SOURCES), with_suite=True)
     parser.add_argument("--policy", type=names, metavar="NAME,...",
-                        help="default: all that the simulator offers")
+                        help="default: all that the simulator offers; simpoint+memory and the like "
+                        "have that signature")
     parser.add_argument("--machine", type=chosen_machines, default=",".join(MACHINES),
                         metavar="NAME,...", help="any preset too (default: %(default)s)")
     parser.add_argument("--window", type=window_options, default=[], metavar="SKIP,LENGTH",
@@ -259,6 +280,8 @@ def main() -> None:
         study.show_growth()
     else:
         trials = study.trials(study.references())
+        if len(study.policies) > 1:
+            study.show_side_by_side(trials)
         for statistic in study.statistics():
             study.show_summary(trials, statistic)
 

@@ -151,25 +151,26 @@ _sim_sample_options() {
         -regions:maxk -regions:k -regions:pick -regions:lead -regions:warm -regions:write
         -pacsim:max -pacsim:min -pacsim:threshold -pacsim:dimensions -pacsim:depth
         -pacsim:refresh -simpoint-online:interval -simpoint-online:buckets
-        -simpoint-online:distance -simpoint-online:weight -simpoint-online:refresh
-        -simpoint-online:history -simpoint-online:table -simpoint:interval -simpoint:maxk
-        -simpoint:k -simpoint:bic -simpoint:dimensions -simpoint:tries -simpoint:read_bb
-        -simpoint:read_simpoints -simpoint:read_weights -simpoint:read_regions -simpoint:workload
-        -simpoint:write_bb -simpoint:write_simpoints -simpoint:write_weights
-        -simpoint:write_labels -smarts:unit -smarts:detail -smarts:units -smarts:period
-        -statistical:order -statistical:length -statistical:profiled -statistical:update
-        -statistical:delay -statistical:write -statistical:read -trs:interval -trs:buckets
-        -trs:distance -trs:weight -trs:refresh -trs:history -trs:table -trs:forecast
-        -trs:adaptive -tss:interval -tss:budget -tss:window -tss:average -viper:min -viper:max
-        -viper:dimensions -xpu:detail -xpu:slice -status -status:file -pipeview -kanata -profile
-        -profile:top -profile:callgrind -series -series:interval -trace:champsim -trace:dinero
-        -trace:warmup -html:range -watch:core -progress -batch -batch:out -batch:on
-        -batch:collect -batch:status -batch:stdout -batch:stderr -batch:compare -batch:registers
-        -batch:cycles -batch:after -batch:long -batch:libraries -batch:spread -batch:requeues
-        -batch:sbatch -batch:wait -batch:task -vs -sweep -name -sweep:where -sweep:rank
-        -sweep:confirm -grade -grade:cases -grade:main -grade:with -grade:points -points:write
-        -points:read -points:share -points:kind -points:count -points:unit -points:detail
-        -points:warm -points:record -points:history -points:depth -points:size -roiperf:simpoints
+        -simpoint-online:signature -simpoint-online:distance -simpoint-online:weight
+        -simpoint-online:refresh -simpoint-online:history -simpoint-online:table
+        -simpoint:interval -simpoint:signature -simpoint:maxk -simpoint:k -simpoint:bic
+        -simpoint:dimensions -simpoint:tries -simpoint:read_bb -simpoint:read_simpoints
+        -simpoint:read_weights -simpoint:read_regions -simpoint:workload -simpoint:write_bb
+        -simpoint:write_simpoints -simpoint:write_weights -simpoint:write_labels -smarts:unit
+        -smarts:detail -smarts:units -smarts:period -statistical:order -statistical:length
+        -statistical:profiled -statistical:update -statistical:delay -statistical:write
+        -statistical:read -trs:interval -trs:buckets -trs:signature -trs:distance -trs:weight
+        -trs:refresh -trs:history -trs:table -trs:forecast -trs:adaptive -tss:interval
+        -tss:budget -tss:window -tss:average -viper:min -viper:max -viper:dimensions -xpu:detail
+        -xpu:slice -status -status:file -pipeview -kanata -profile -profile:top
+        -profile:callgrind -series -series:interval -trace:champsim -trace:dinero -trace:warmup
+        -html:range -watch:core -progress -batch -batch:out -batch:on -batch:collect
+        -batch:status -batch:stdout -batch:stderr -batch:compare -batch:registers -batch:cycles
+        -batch:after -batch:long -batch:libraries -batch:spread -batch:requeues -batch:sbatch
+        -batch:wait -batch:task -vs -sweep -name -sweep:where -sweep:rank -sweep:confirm -grade
+        -grade:cases -grade:main -grade:with -grade:points -points:write -points:read
+        -points:share -points:kind -points:count -points:unit -points:detail -points:warm
+        -points:record -points:history -points:depth -points:size -roiperf:simpoints
         -roiperf:weights -roiperf:regions -roiperf:interval -roiperf:counters -roiperf:samples
         -roiperf:stat -roiperf:commands -roiperf:events -roiperf:tolerance -roiperf:judge
         -xpu:cpu -xpu:accelerator -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k -xpu:bic -xpu:tries
@@ -236,25 +237,26 @@ _sim_sample_options() {
         -regions:maxk -regions:k -regions:pick -regions:lead -regions:warm -regions:write
         -pacsim:max -pacsim:min -pacsim:threshold -pacsim:dimensions -pacsim:depth
         -pacsim:refresh -simpoint-online:interval -simpoint-online:buckets
-        -simpoint-online:distance -simpoint-online:weight -simpoint-online:refresh
-        -simpoint-online:history -simpoint-online:table -simpoint:interval -simpoint:maxk
-        -simpoint:k -simpoint:bic -simpoint:dimensions -simpoint:tries -simpoint:read_bb
-        -simpoint:read_simpoints -simpoint:read_weights -simpoint:read_regions -simpoint:workload
-        -simpoint:write_bb -simpoint:write_simpoints -simpoint:write_weights
-        -simpoint:write_labels -smarts:unit -smarts:detail -smarts:units -smarts:period
-        -statistical:order -statistical:length -statistical:profiled -statistical:update
-        -statistical:delay -statistical:write -statistical:read -trs:interval -trs:buckets
-        -trs:distance -trs:weight -trs:refresh -trs:history -trs:table -trs:forecast
-        -trs:adaptive -tss:interval -tss:budget -tss:window -tss:average -viper:min -viper:max
-        -viper:dimensions -xpu:detail -xpu:slice -status -status:file -pipeview -kanata -profile
-        -profile:top -profile:callgrind -series -series:interval -trace:champsim -trace:dinero
-        -trace:warmup -html:range -watch:core -progress -batch -batch:out -batch:on
-        -batch:collect -batch:status -batch:stdout -batch:stderr -batch:compare -batch:registers
-        -batch:cycles -batch:after -batch:long -batch:libraries -batch:spread -batch:requeues
-        -batch:sbatch -batch:wait -batch:task -vs -sweep -name -sweep:where -sweep:rank
-        -sweep:confirm -grade -grade:cases -grade:main -grade:with -grade:points -points:write
-        -points:read -points:share -points:kind -points:count -points:unit -points:detail
-        -points:warm -points:record -points:history -points:depth -points:size -roiperf:simpoints
+        -simpoint-online:signature -simpoint-online:distance -simpoint-online:weight
+        -simpoint-online:refresh -simpoint-online:history -simpoint-online:table
+        -simpoint:interval -simpoint:signature -simpoint:maxk -simpoint:k -simpoint:bic
+        -simpoint:dimensions -simpoint:tries -simpoint:read_bb -simpoint:read_simpoints
+        -simpoint:read_weights -simpoint:read_regions -simpoint:workload -simpoint:write_bb
+        -simpoint:write_simpoints -simpoint:write_weights -simpoint:write_labels -smarts:unit
+        -smarts:detail -smarts:units -smarts:period -statistical:order -statistical:length
+        -statistical:profiled -statistical:update -statistical:delay -statistical:write
+        -statistical:read -trs:interval -trs:buckets -trs:signature -trs:distance -trs:weight
+        -trs:refresh -trs:history -trs:table -trs:forecast -trs:adaptive -tss:interval
+        -tss:budget -tss:window -tss:average -viper:min -viper:max -viper:dimensions -xpu:detail
+        -xpu:slice -status -status:file -pipeview -kanata -profile -profile:top
+        -profile:callgrind -series -series:interval -trace:champsim -trace:dinero -trace:warmup
+        -html:range -watch:core -progress -batch -batch:out -batch:on -batch:collect
+        -batch:status -batch:stdout -batch:stderr -batch:compare -batch:registers -batch:cycles
+        -batch:after -batch:long -batch:libraries -batch:spread -batch:requeues -batch:sbatch
+        -batch:wait -batch:task -vs -sweep -name -sweep:where -sweep:rank -sweep:confirm -grade
+        -grade:cases -grade:main -grade:with -grade:points -points:write -points:read
+        -points:share -points:kind -points:count -points:unit -points:detail -points:warm
+        -points:record -points:history -points:depth -points:size -roiperf:simpoints
         -roiperf:weights -roiperf:regions -roiperf:interval -roiperf:counters -roiperf:samples
         -roiperf:stat -roiperf:commands -roiperf:events -roiperf:tolerance -roiperf:judge
         -xpu:cpu -xpu:accelerator -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k -xpu:bic -xpu:tries
@@ -433,7 +435,10 @@ _sim_sample_choices() {
     -warm) echo none adaptive replay timestamps continuous ;;
     -regions:pick) echo draw centre center ;;
     -regions:warm) echo all mtr ;;
+    -simpoint-online:signature) echo code memory ;;
+    -simpoint:signature) echo code memory ;;
     -statistical:update) echo delayed immediate ;;
+    -trs:signature) echo code memory ;;
     -batch:on) echo local slurm ;;
     -batch:compare) echo exact lines words ;;
     -points:kind) echo general compact ;;

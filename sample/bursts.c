@@ -4,7 +4,6 @@
 #include "util/random.h"
 
 enum {
-    BURST = 4096,
     /* Bursts come this far apart at first. A stretch between two of them is too short to matter, so
      * the distance grows with the run, until each interval has one. */
     PERIOD_MIN = 1 << 17,
@@ -13,6 +12,7 @@ enum {
 
     LINE_BITS = 6,
     LINES = 512,
+    CODE_LINES = 256,
     /* A footprint is the latest REGIONS regions to be touched. Each kind of far miss has regions
      * eight times as large as the last. */
     FOOTPRINTS = BURST_FARTHEST_MISS - BURST_LINE_MISS,
@@ -26,8 +26,8 @@ enum {
     TARGETS = 512,
 };
 
-static const double BASE_CPI = 0.5;
 static const float EVENT_CYCLES[BURST_EVENTS] = {4, 8, 25, 60, 12};
+static const float FETCH_MISS_CYCLES = 4;
 
 struct recent_region {
     addr_t number;
@@ -40,17 +40,17 @@ struct recent_regions {
 };
 
 struct burst_model {
-    addr_t line[LINES];
+    addr_t line[LINES], code_line[CODE_LINES];
     struct recent_regions footprint[FOOTPRINTS];
     uint8_t counter[COUNTERS]; /* gshare */
     uint32_t history;
     addr_t target[TARGETS];
-    uint64_t instructions, events[BURST_EVENTS];
+    uint64_t instructions, events[BURST_EVENTS], fetch_misses;
 };
 
 double burst_score(const struct burst_stalls *stalls)
 {
-    double cpi = BASE_CPI;
+    double cpi = BURST_BASE_CPI;
     for (size_t i = 0; i < BURST_EVENTS; i++)
         cpi += stalls->cpi[i];
     return cpi;
@@ -83,6 +83,14 @@ static void refer(struct burst_model *m, addr_t address)
             is_new(&m->footprint[i], address >> (FIRST_REGION_BITS + i * REGION_BITS_STEP));
 }
 
+/* Blocks are short, so only the line in which one begins counts. */
+static void fetch(struct burst_model *m, const struct block *block)
+{
+    addr_t line = block->pc >> LINE_BITS;
+    m->fetch_misses += m->code_line[line % CODE_LINES] != line;
+    m->code_line[line % CODE_LINES] = line;
+}
+
 static bool mispredicts(struct burst_model *m, const struct block *block, addr_t next_pc)
 {
     size_t index = block->last_pc >> 1 ^ m->history;
@@ -111,6 +119,7 @@ static void consume(void *self, const struct trace *trace)
     for (size_t i = 0; i < trace->block_count; i++) {
         addr_t next_pc = i + 1 < trace->block_count ? trace->block[i + 1]->pc : trace->next_pc;
         m->events[BURST_MISPREDICTION] += mispredicts(m, trace->block[i], next_pc);
+        fetch(m, trace->block[i]);
         m->instructions += trace->block[i]->count;
     }
 }
@@ -121,7 +130,7 @@ static bool covers(uint64_t position, uint64_t *length)
     uint64_t period = (uint64_t)1 << log2_u64(max_u64(position >> PERIODS_SO_FAR_BITS, PERIOD_MIN));
     period = min_u64(period, PERIOD_MAX);
     uint64_t offset = position % period;
-    uint64_t start = mix64(position - offset) % (period - BURST), end = start + BURST;
+    uint64_t start = mix64(position - offset) % (period - BURST_LENGTH), end = start + BURST_LENGTH;
     *length = (offset < start ? start : offset < end ? end : period) - offset;
     return offset >= start && offset < end;
 }
@@ -133,12 +142,14 @@ struct bursts burst_model_bursts(struct burst_model *model)
 
 struct burst_stalls burst_model_collect(struct burst_model *m)
 {
-    struct burst_stalls stalls;
+    float instructions = (float)max_u64(m->instructions, 1);
+    struct burst_stalls stalls = {.fetch_cpi =
+                                      FETCH_MISS_CYCLES * (float)m->fetch_misses / instructions};
     for (size_t i = 0; i < BURST_EVENTS; i++) {
-        stalls.cpi[i] = EVENT_CYCLES[i] * (float)m->events[i] / (float)max_u64(m->instructions, 1);
+        stalls.cpi[i] = EVENT_CYCLES[i] * (float)m->events[i] / instructions;
         m->events[i] = 0;
     }
-    m->instructions = 0;
+    m->instructions = m->fetch_misses = 0;
     for (size_t i = 0; i < FOOTPRINTS; i++)
         m->footprint[i].arrivals_before_interval = m->footprint[i].arrivals;
     return stalls;

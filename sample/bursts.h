@@ -1,11 +1,17 @@
 /* Block counts say what code an interval ran, but not whether its loads found their data nearby or
- * its branches could be predicted. The same code can be fifty times slower for a while. So the
- * pilot traces short *bursts* of every interval, and counts their misses in a small model that is
+ * its branches could be predicted. The same code can be fifty times slower for a while. So a
+ * policy traces short *bursts* of every interval, and counts their misses in a small model that is
  * the same for all machines. The counts only guide the sample; no statistic is taken from them. */
 #ifndef SAMPLE_BURSTS_H
 #define SAMPLE_BURSTS_H
 
 #include "sim/sim.h"
+
+enum {
+    BURST_LENGTH = 4096
+};
+
+static const double BURST_BASE_CPI = 0.5;
 
 enum burst_event {
     BURST_LINE_MISS, /* in a direct-mapped cache of 32 KB */
@@ -20,9 +26,10 @@ enum burst_event {
 /* The cycles for each instruction that each kind of event would roughly cost. */
 struct burst_stalls {
     float cpi[BURST_EVENTS];
+    float fetch_cpi; /* for misses of code, in a direct-mapped cache of 16 KB */
 };
 
-/* A rough CPI. */
+/* A rough CPI, without the misses of code, which a profile of many blocks shows by itself. */
 double burst_score(const struct burst_stalls *stalls);
 
 struct burst_model;

@@ -58,7 +58,7 @@ static size_t leaders_bytes(const struct machine_set *machines)
     return bytes;
 }
 
-struct companions *companions_create(struct machine_set *machines, uint64_t seed)
+struct companions *companions_create_empty(struct machine_set *machines)
 {
     struct companions *c = NEW(struct companions, .own = machines);
     c->width = registry_of(machines)->counter_count;
@@ -66,6 +66,12 @@ struct companions *companions_create(struct machine_set *machines, uint64_t seed
     c->warmed_as = xcalloc(c->width, sizeof *c->warmed_as);
     for (size_t i = 0; i < c->width; i++)
         c->warmed_as[i] = SIZE_MAX;
+    return c;
+}
+
+struct companions *companions_create(struct machine_set *machines, uint64_t seed)
+{
+    struct companions *c = companions_create_empty(machines);
     if (machines->count > DESIGNS_IN_FULL_MAX ||
         leaders_bytes(machines) > TABLE_BYTES_MAX * machines->leader_count)
         return c;

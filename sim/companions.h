@@ -18,6 +18,8 @@ struct companions;
 /* A study whose tables would take too long to copy gets neither shadows nor references. The rest of
  * this interface works all the same. */
 struct companions *companions_create(struct machine_set *machines, uint64_t seed);
+/* With neither, for a caller that only wants the trace of what runs in detail. */
+struct companions *companions_create_empty(struct machine_set *machines);
 void companions_destroy(struct companions *c);
 bool companions_exist(const struct companions *c);
 /* The bytes that are copied for the shadows before each unit. */

@@ -246,6 +246,8 @@ void sim_reset_warm(struct sim *sim);
  * calls leave detail, and remove the block counters and the bursts. */
 void sim_add_companions(struct sim *sim);
 void sim_remove_companions(struct sim *sim);
+/* sim_add_companions() with neither shadows nor references, for the bursts alone. */
+void sim_allow_bursts(struct sim *sim);
 /* With companions: sets the bursts. Null removes them, as does a new pass. */
 void sim_set_bursts(struct sim *sim, const struct bursts *bursts);
 /* How many instructions at the end of each run at the warm level get timed warming; often none. */

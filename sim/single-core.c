@@ -238,12 +238,22 @@ void sim_set_bursts(struct sim *sim, const struct bursts *bursts)
     single_core_of(sim)->bursts = bursts ? *bursts : (struct bursts){0};
 }
 
-void sim_add_companions(struct sim *sim)
+static void set_companions(struct sim *sim, struct companions *companions)
 {
     sim_leave_detail(sim);
     sim_set_block_counters(sim, NULL);
-    sim->companions = companions_create(sim->machines, sim->launch.seed);
+    sim->companions = companions;
     companions_attach(sim->companions, sim->process, single_core_of(sim)->fast);
+}
+
+void sim_add_companions(struct sim *sim)
+{
+    set_companions(sim, companions_create(sim->machines, sim->launch.seed));
+}
+
+void sim_allow_bursts(struct sim *sim)
+{
+    set_companions(sim, companions_create_empty(sim->machines));
 }
 
 void sim_remove_companions(struct sim *sim)

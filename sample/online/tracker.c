@@ -6,6 +6,17 @@
 
 #include "sample/short.h"
 #include "util/alloc.h"
+#include "util/random.h"
+
+/* The memory profile takes stretches of so many intervals. At first it takes them all, and later
+ * this many each time that the run doubles, so that it costs a long run next to nothing. */
+enum {
+    STRETCH_INTERVALS = 4,
+    STRETCHES_IN_DOUBLING = 256,
+};
+
+/* With the same code, a rough CPI that is 13% higher is at the default distance of 25%. */
+static const float MEMORY_SCALE = 4;
 
 /* The share of the run that may lie in phases with no sample before the user is warned. */
 static const double UNSAMPLED_TOLERATED = 0.01;
@@ -20,8 +31,24 @@ void tracker_prepare(struct sampler *sampler)
     const char *policy = sampler->policy->name;
     if (!is_power_of_two((uint64_t)parameter(sampler, "buckets")))
         fatal("-%s:buckets must be a power of two, such as 32", policy);
+    signature_has_memory(sampler->options, policy); /* refuses an unknown value early */
     if (parameter(sampler, "refresh") == 1)
         fatal("-%s:refresh 1 would measure everything; use 2 or more, or 0 for never", policy);
+}
+
+/* The inverse of the present interval's chance to be drawn for the profile, or 0 if it was not. */
+static uint64_t weight_in_profile(const struct phase_tracker *t)
+{
+    uint64_t stretch = t->intervals / STRETCH_INTERVALS;
+    uint64_t period = (uint64_t)1 << log2_u64(max_u64(stretch / STRETCHES_IN_DOUBLING, 1));
+    uint64_t offset = stretch % period;
+    return offset == mix64(stretch - offset) % period ? period : 0;
+}
+
+static void set_traced(struct phase_tracker *t, bool is_traced)
+{
+    struct bursts bursts = memory_profile_everywhere(&t->memory);
+    sim_set_bursts(t->sampler->sim, is_traced ? &bursts : NULL);
 }
 
 struct phase_tracker *tracker_create(struct sampler *sampler)
@@ -33,22 +60,44 @@ struct phase_tracker *tracker_create(struct sampler *sampler)
     t->weight_min = parameter(sampler, "weight") / 100;
     t->refresh = (uint64_t)parameter(sampler, "refresh");
     t->bbv = bbv_hashed_create(buckets, buckets);
-    t->phases = phases_create(buckets, parameter(sampler, "distance") / 100, TRACKER_PHASES_MAX);
+    t->signature = xcalloc(buckets + MEMORY_DIMENSIONS, sizeof *t->signature);
+    t->has_memory = signature_has_memory(sampler->options, sampler->policy->name);
+    t->memory = memory_profile_create();
+    t->phases = phases_create(buckets + (t->has_memory ? MEMORY_DIMENSIONS : 0),
+                              parameter(sampler, "distance") / 100, TRACKER_PHASES_MAX);
     t->predictor = phase_predictor_create((unsigned)parameter(sampler, "history"),
                                           (size_t)parameter(sampler, "table"));
     struct block_counters block_counters = bbv_hashed_block_counters(t->bbv);
+    sim_allow_bursts(sampler->sim);
     sim_set_block_counters(sampler->sim, &block_counters);
+    set_traced(t, true);
     return t;
 }
 
 void tracker_destroy(struct phase_tracker *t)
 {
-    sim_set_block_counters(t->sampler->sim, NULL);
     bbv_hashed_destroy(t->bbv);
+    free(t->signature);
+    memory_profile_free(&t->memory);
     phases_destroy(t->phases);
     phase_predictor_destroy(t->predictor);
     free(t->stratum);
     free(t);
+}
+
+static uint32_t classify(struct phase_tracker *t, uint64_t instructions)
+{
+    struct profiled_interval seen = memory_profile_collect(&t->memory);
+    size_t buckets = t->bbv->dimensions;
+    memcpy(t->signature, t->bbv->signature, buckets * sizeof *t->signature);
+    for (size_t d = 0; d < MEMORY_DIMENSIONS; d++)
+        t->signature[buckets + d] = MEMORY_SCALE * seen.signature[d];
+    seen.number = t->intervals;
+    seen.phase = phases_classify(t->phases, t->signature, instructions);
+    seen.weight = (float)weight_in_profile(t);
+    if (seen.weight > 0 || t->is_measured)
+        *APPEND(t->memory.interval, t->memory.count) = seen;
+    return seen.phase;
 }
 
 uint32_t tracker_end_interval(struct phase_tracker *t)
@@ -56,13 +105,22 @@ uint32_t tracker_end_interval(struct phase_tracker *t)
     uint64_t instructions = bbv_hashed_collect(t->bbv);
     if (instructions == 0)
         return t->phases->last;
-    uint32_t predicted, phase = phases_classify(t->phases, t->bbv->signature, instructions);
+    uint32_t predicted, phase = classify(t, instructions);
     phase_predictor_forecast(t->predictor, &predicted, 1);
     phase_predictor_update(t->predictor, phase);
     sim_note_phase(t->sampler->sim, t->intervals * t->interval, instructions, phase);
     t->intervals++;
     t->predicted_right += predicted == phase;
+    t->is_measured = false;
+    set_traced(t, t->has_memory || weight_in_profile(t) > 0);
     return phase;
+}
+
+struct measurement tracker_measure(struct phase_tracker *t)
+{
+    t->is_measured = true;
+    set_traced(t, true);
+    return sim_measure(t->sampler->sim, t->interval);
 }
 
 size_t tracker_forecast(struct phase_tracker *t, uint64_t intervals)
@@ -136,14 +194,24 @@ static void weigh_phases(struct phase_tracker *t)
         estimator_weigh(t->sampler->estimator, i, (double)(t->stratum[i].to - t->stratum[i].from));
 }
 
+/* The memory signature cuts a phase into many that shade into each other, and the rarest get no
+ * sample. One that borders on a sampled phase is not unknown. */
+static bool is_unknown(const struct phase_tracker *t, uint32_t phase)
+{
+    if (t->sampled[phase] || !t->has_memory)
+        return !t->sampled[phase];
+    return phases_distance(t->phases, phase, nearest_sampled(t, phase)) > 2 * t->phases->threshold;
+}
+
 static void report(const struct phase_tracker *t, const char *warming)
 {
     struct sampler *sampler = t->sampler;
     uint32_t sampled = 0;
-    double missed = 0;
+    double missed = 0, unknown = 0;
     for (uint32_t phase = 0; phase < t->phases->count; phase++) {
         sampled += t->sampled[phase];
         missed += t->sampled[phase] ? 0 : weight_of(t->phases, phase);
+        unknown += is_unknown(t, phase) ? weight_of(t->phases, phase) : 0;
     }
     sampler_describe(sampler,
                      "%zu intervals of %" PRIu64 " instructions from %" PRIu32 " of %" PRIu32
@@ -151,11 +219,11 @@ static void report(const struct phase_tracker *t, const char *warming)
                      sampler->estimator->unit_count, t->interval, sampled, t->phases->count,
                      100 * (1 - missed),
                      100 * (double)t->predicted_right / fmax((double)t->intervals, 1), warming);
-    if (missed > UNSAMPLED_TOLERATED)
+    if (unknown > UNSAMPLED_TOLERATED)
         warn(sampler->sim->launch.warnings,
              "%.1f%% of the run is in phases that were never sampled, and was taken to be like the "
              "most similar that were; %s -%s:%s, or use -sample auto",
-             100 * missed, t->weight_min > 0 ? "lower" : "shorten", sampler->policy->name,
+             100 * unknown, t->weight_min > 0 ? "lower" : "shorten", sampler->policy->name,
              t->weight_min > 0 ? "weight" : "interval");
     if (t->phases->count == TRACKER_PHASES_MAX)
         warn(sampler->sim->launch.warnings,
@@ -165,11 +233,14 @@ static void report(const struct phase_tracker *t, const char *warming)
 
 bool tracker_conclude(struct phase_tracker *t, const char *warming)
 {
+    sim_remove_companions(t->sampler->sim);
     t->sampler->estimator->has_interval = false;
     weigh_phases(t);
     if (measure_if_short(t->sampler, t->sampler->estimator->unit_count == 0))
         return false;
     report(t, warming);
+    memory_profile_check(&t->memory, t->sampler, t->interval,
+                         phrase("lower -%s:distance", t->sampler->policy->name).text);
     warmup_check_units(t->sampler->sim, t->sampler->estimator);
     return true;
 }
@@ -186,7 +257,7 @@ static void take_samples(struct phase_tracker *t, struct warmup *warmup, size_t 
     }
     warmup_to(warmup, unit);
     for (size_t i = 0; i < count; i++) {
-        struct measurement measured = sim_measure(sim, t->interval);
+        struct measurement measured = tracker_measure(t);
         tracker_add_sample(t, measured, tracker_end_interval(t));
     }
 }

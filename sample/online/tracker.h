@@ -8,7 +8,7 @@
 
 #include "bbv.h"
 #include "phase.h"
-#include "sample/policy.h"
+#include "sample/memory-profile.h"
 #include "sample/warmup.h"
 
 enum {
@@ -23,6 +23,7 @@ enum {
      .help = "instructions in an interval", .min = 1, .max = 1e12},                                \
     {.name = policy ":buckets", .kind = OPTION_COUNT, .initial = "32",                             \
      .help = "entries of the hashed basic-block vector; a power of two", .min = 1, .max = 4096},   \
+    SIGNATURE_OPTION(policy),                                                                      \
     {.name = policy ":distance", .kind = OPTION_PERCENT, .initial = "25",                          \
      .help = "an interval that differs by more from every phase starts a new one", .max = 100},    \
     {.name = policy ":weight", .kind = OPTION_PERCENT, .initial = (weight),                        \
@@ -48,6 +49,10 @@ struct phase_tracker {
     uint64_t interval;
     double weight_min;
     struct bbv_hashed *bbv;
+    float *signature;
+    bool has_memory; /* the signature goes on beyond the vector */
+    struct memory_profile memory;
+    bool is_measured; /* the present interval */
     struct phases *phases;
     struct phase_predictor *predictor;
     uint64_t refresh;
@@ -68,14 +73,17 @@ void tracker_destroy(struct phase_tracker *tracker);
 
 /* Classifies the interval that has just run, and returns its phase. */
 uint32_t tracker_end_interval(struct phase_tracker *tracker);
+/* Runs an interval in detail. The caller must end it. */
+struct measurement tracker_measure(struct phase_tracker *tracker);
 /* Fills in `forecast`, up to its size, and returns how far that was. */
 size_t tracker_forecast(struct phase_tracker *tracker, uint64_t intervals);
 /* Whether a phase lacks a fresh sample, and has enough weight to deserve one. */
 bool tracker_wants(const struct phase_tracker *tracker, uint32_t phase);
 void tracker_add_sample(struct phase_tracker *tracker, struct measurement measured, uint32_t phase);
 
-/* Weighs the samples, describes them and warns; `warming` says how they were warmed. Returns false
- * if the run was too short for that, and has been measured whole instead. */
+/* Call at the end of the window. Weighs the samples, describes them and warns; `warming` says how
+ * they were warmed. Returns false if the run was too short for that, and has been measured whole
+ * instead. */
 bool tracker_conclude(struct phase_tracker *tracker, const char *warming);
 
 /* All of a policy whose warm-up has a known length. It forecasts at least `sequence` intervals. If

@@ -67,7 +67,7 @@ static size_t plan_sequence(struct trs *t)
 /* Runs an interval that follows `warmup_intervals` others in detail. True if it was a sample. */
 static bool run_interval(struct trs *t, size_t warmup_intervals)
 {
-    struct measurement measured = sim_measure(t->sim, t->tracker->interval);
+    struct measurement measured = tracker_measure(t->tracker);
     uint32_t phase = tracker_end_interval(t->tracker);
     bool warm = warmup_monitor_observe(t->monitor, t->sim->position);
     if (warm || (t->adaptive && warmup_intervals >= t->limit)) {

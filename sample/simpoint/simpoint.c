@@ -10,6 +10,7 @@
 #include <stdlib.h>
 
 #include "options/needs.h"
+#include "sample/memory-profile.h"
 #include "sample/short.h"
 #include "sample/simpoint/bbfile.h"
 #include "sample/simpoint/pointfile.h"
@@ -34,6 +35,10 @@ static const double TAIL_IGNORED = 0.01;
 /* How far the run may differ from what a vector file says of it. */
 static const double MISMATCH_TOLERATED = 0.05;
 
+/* For each dimension of the projection. With 15 of them, a rough CPI that is 5% higher puts an
+ * interval as far away as moving 3% of its instructions to another block does. */
+static const double MEMORY_SQUARED_SCALE = 4.0 / 15;
+
 /* With no program, nor a file in place of one, the vectors are only clustered; see study/cluster.c.
  */
 static unsigned vectors_rule_out(const struct options *options)
@@ -44,6 +49,17 @@ static unsigned vectors_rule_out(const struct options *options)
     return alone ? RUN_SIMULATION | RUN_PIPELINE | RUN_PROGRAM : 0;
 }
 
+static char *needs_profile(const struct options *options, const struct need *need)
+{
+    (void)need;
+    static const char *const FILES[] = {"simpoint:read_bb", "simpoint:read_simpoints",
+                                        "simpoint:read_regions"};
+    for (size_t i = 0; i < COUNT_OF(FILES); i++)
+        if (option_text(options, FILES[i]))
+            return xprintf("with -%s, as nothing is then profiled; drop the file", FILES[i]);
+    return NULL;
+}
+
 #define INPUT(option, ...) FILE_OPTION(FILE_READ, "simpoint:" option, __VA_ARGS__)
 #define OUTPUT(option, text)                                                                       \
     FILE_OPTION(FILE_WRITTEN, "simpoint:" option, text, .refused_without = RUN_POLICY)
@@ -52,6 +68,7 @@ static const struct option OPTIONS[] = {
     {"simpoint:interval", OPTION_COUNT, "0",
      .help = "instructions in an interval; 0 takes about a thousandth of the run, 10k to 100M",
      .max = 1e12},
+    SIGNATURE_OPTION("simpoint", .needs = {{.unmet = needs_profile, .refuses = true}}),
     KMEANS_K_OPTIONS("simpoint", NEEDS_ABSENCE("simpoint:read_simpoints")),
     {"simpoint:dimensions", OPTION_COUNT, "15", .help = "dimensions of the random projection",
      .min = 1, .max = 1000, .needs = {NEEDS_ABSENCE("simpoint:read_simpoints")}},
@@ -75,7 +92,9 @@ struct simpoint_state {
     const struct launch *launch;
     struct sampler *sampler; /* null if there is no program */
     uint64_t interval;
-    struct points vectors; /* projected; each weighs its instructions */
+    size_t dimensions;            /* of the projection; the memory signature follows those */
+    struct points vectors;        /* projected; each weighs its instructions */
+    struct memory_profile memory; /* of every interval, or of none */
     struct simpoints chosen;
     bool writes; /* any file */
     struct output *bb;
@@ -88,8 +107,7 @@ static void take_vector(void *self, struct bbv vector)
     if (s->vectors.count == INTERVALS_MAX)
         fatal("there are over %d intervals; lengthen -simpoint:interval", INTERVALS_MAX);
     project_vector(vector, s->launch->sample_seed,
-                   points_add(&s->vectors, (double)vector_instructions(vector)),
-                   s->vectors.dimensions);
+                   points_add(&s->vectors, (double)vector_instructions(vector)), s->dimensions);
     if (s->bb)
         bb_write(s->bb, vector);
 }
@@ -153,6 +171,7 @@ static void close_outputs(struct simpoint_state *s, const struct clustering *clu
 static void free_state(struct simpoint_state *s)
 {
     points_free(&s->vectors);
+    memory_profile_free(&s->memory);
     free(s->chosen.point);
     free(s);
 }
@@ -185,7 +204,8 @@ static struct simpoint_state *open_state(const struct options *options, const st
     const char *regions = option_text(options, "simpoint:read_regions");
     struct simpoint_state *s = NEW(struct simpoint_state, .options = options, .launch = launch);
     s->interval = option_count(options, "simpoint:interval");
-    s->vectors.dimensions = option_count(options, "simpoint:dimensions");
+    s->dimensions = s->vectors.dimensions = option_count(options, "simpoint:dimensions");
+    s->vectors.dimensions += signature_has_memory(options, "simpoint") ? MEMORY_DIMENSIONS : 0;
     open_outputs(s, options);
     if (!points != !weights)
         fatal("-simpoint:read_simpoints and -simpoint:read_weights go together; give both");
@@ -230,6 +250,19 @@ static void begin_pass(struct sim *sim)
         sim_restart(sim);
 }
 
+/* For the latest vector. */
+static void take_misses(struct simpoint_state *s)
+{
+    struct profiled_interval seen = memory_profile_collect(&s->memory);
+    seen.number = s->vectors.count - 1;
+    seen.weight = 1;
+    *APPEND(s->memory.interval, s->memory.count) = seen;
+    double *coordinate = s->vectors.coordinate + seen.number * s->vectors.dimensions;
+    double scale = sqrt(MEMORY_SQUARED_SCALE * (double)s->dimensions);
+    for (size_t d = s->dimensions; d < s->vectors.dimensions; d++)
+        coordinate[d] = scale * seen.signature[d - s->dimensions];
+}
+
 static void profile(struct simpoint_state *s)
 {
     struct sim *sim = s->sampler->sim;
@@ -237,8 +270,11 @@ static void profile(struct simpoint_state *s)
     struct bbv_exact *bbv = bbv_exact_create();
     struct block_counters block_counters = bbv_exact_block_counters(bbv);
     sim_set_block_counters(sim, &block_counters);
-    while (sim_run(sim, LEVEL_FAST, s->interval) == s->interval)
+    s->memory = memory_profile_create();
+    while (memory_profile_run(&s->memory, sim, s->interval) == s->interval) {
         take_vector(s, bbv_exact_collect(bbv));
+        take_misses(s);
+    }
     sim_set_block_counters(sim, NULL);
     bbv_exact_destroy(bbv);
 }
@@ -252,6 +288,8 @@ static void cluster_vectors(struct simpoint_state *s)
     simpoints_place(&s->chosen, s->interval);
     for (size_t i = 0; s->sampler && i < clustering.point_count; i++)
         sim_note_phase(s->sampler->sim, i * s->interval, s->interval, clustering.label[i]);
+    for (size_t i = 0; i < s->memory.count; i++)
+        s->memory.interval[i].phase = clustering.label[i];
     close_outputs(s, &clustering);
     clustering_free(&clustering);
 }
@@ -357,6 +395,9 @@ static void simulate(const struct simpoint_state *s, bool profiled)
         sim_run(sim, LEVEL_FAST, TO_THE_END);
 
     warn_of_biases(s, weigh_points(s));
+    if (!sim_interrupted(sim))
+        memory_profile_check(&s->memory, sampler, s->interval,
+                             "ask for more clusters by -simpoint:k");
     sampler_describe(sampler, "%zu representative intervals of %" PRIu64 " instructions",
                      sampler->estimator->unit_count, s->interval);
     sampler_report_warmup(sampler, warmup);

@@ -211,11 +211,53 @@ def test_trs_lengthens_a_forecast_that_is_too_short_to_warm():
     assert share(adaptive, "detailed") < 0.01 and "(0 wasted)" in adaptive.stderr
 
 
+def slowing_loop(slow_iterations):
+    """One loop of 400,000 iterations, whose data leaves the caches for the last so many."""
+    return loop("sltu t0,s3,s5; slli t0,t0,6; add s6,s6,t0; and s6,s6,s7; add t1,s2,s6; "
+                "ld t1,0(t1)", f"li s5,{slow_iterations}; li s7,8388607; li s6,0", 400000)
+
+
+UNLIKE = "the intervals of one phase differ in memory behaviour"
+
+
+@pytest.mark.parametrize("policy, options", [
+    ("trs", "-trs:interval 10k"), ("simpoint-online", "-simpoint-online:interval 10k"),
+    ("simpoint", ""),
+    ("simpoint", "-simpoint:interval 200k"),  # too long to be traced whole
+])
+def test_same_code_at_two_speeds_gets_a_warning_or_two_phases(policy, options):
+    program = slowing_loop(250000)
+    true_cpi = cpi(sim("-sample", "none", program))
+    code, memory = (sim("-sample", policy, *options.split(), f"-{policy}:signature", kind, program)
+                    for kind in ("code", "memory"))
+    assert abs(cpi(code) / true_cpi - 1) > 0.2
+    assert warned(code, UNLIKE) and warned(code, f"add -{policy}:signature memory")
+    assert warned(code, "too high" if cpi(code) > true_cpi else "too low")
+    assert cpi(memory) == pytest.approx(true_cpi, rel=0.05) and not warned(memory, UNLIKE)
+
+
+def test_memory_signature_warns_if_the_clusters_are_too_few():
+    done = sim("-sample", "simpoint", "-simpoint:signature", "memory", "-simpoint:k", "1",
+               slowing_loop(250000))
+    assert warned(done, "ask for more clusters")
+
+
+@pytest.mark.parametrize("policy", ["trs", "simpoint-online", "simpoint"])
+def test_phases_that_differ_in_their_code_get_no_warning(policy):
+    assert not warned(sampled(policy), UNLIKE)
+
+
+def test_memory_signature_is_the_same_on_either_engine_and_any_machine():
+    plain, interpreted, other = (
+        sampled("simpoint-online", f"-simpoint-online:signature memory {options}".strip())
+        for options in ("", "-engine interp", "-cache:dl1 4K"))
+    assert plain.stats == interpreted.stats and cpi(plain) != cpi(other)
+    assert plain.json["sampling"]["insn_detailed"] == other.json["sampling"]["insn_detailed"]
+
+
 @pytest.mark.parametrize("policy", ["trs", "simpoint-online"])
 def test_refresh_follows_a_phase_that_slows_down(policy):
-    """One loop, whose data leaves the caches after the first sixteenth of the run."""
-    program = loop("sltu t0,s3,s5; slli t0,t0,6; add s6,s6,t0; and s6,s6,s7; add t1,s2,s6; "
-                   "ld t1,0(t1)", "li s5,375000; li s7,8388607; li s6,0", 400000)
+    program = slowing_loop(375000)
     true_cpi = cpi(sim("-sample", "none", program))
     once, again = (sim("-sample", policy, *POLICIES[policy].split(), f"-{policy}:refresh", factor,
                        program) for factor in (0, 2))
@@ -231,6 +273,8 @@ def test_trs_reports_the_weight_of_phases_with_no_sample():
     ("-sample tss -warm lukewarm", "lukewarm"),
     ("-sample tss -tss:budget 0", "tss:budget"),
     ("-sample trs -trs:buckets 24", "trs:buckets"),
+    ("-sample trs -trs:signature data", "trs:signature"),
+    ("-sample simpoint -simpoint:signature memory -simpoint:read_bb /dev/null", "profiled"),
     ("-sample simpoint-online -simpoint-online:interval 0", "simpoint-online:interval"),
 ])
 def test_bad_parameters_are_refused(options, named):
