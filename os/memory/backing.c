@@ -8,7 +8,7 @@
 #include <sys/mman.h>
 
 #include "os/memory/pages.h"
-#include "os/memory/shared.h"
+#include "os/memory/snapshot.h"
 #include "util/error.h"
 
 #ifndef MAP_FIXED_NOREPLACE
@@ -177,6 +177,7 @@ void backing_open(struct memory *memory)
 
 void backing_close(struct memory *memory)
 {
+    snapshots_forget_memory(memory);
     if (is_interleaved(memory))
         close_interleaved(memory);
     else
@@ -215,6 +216,18 @@ static _Noreturn void refused_change(void)
 
 void backing_protect(const struct memory *memory, addr_t start, addr_t end, unsigned permissions)
 {
+    for (const struct region *region = memory_next_region(memory, start);
+         region && region->start < end; region = memory_next_region(memory, region->end)) {
+        addr_t from = max_u64(start, region->start);
+        if (region->pages)
+            snapshots_settle(region->pages, region->offset + (from - region->start),
+                             min_u64(end, region->end) - from);
+    }
+    backing_narrow(memory, start, end, permissions);
+}
+
+void backing_narrow(const struct memory *memory, addr_t start, addr_t end, unsigned permissions)
+{
     if (mirrored(memory) &&
         mprotect(memory_host(memory, start), end - start, protection(memory, permissions)) != 0)
         refused_change();
@@ -251,6 +264,7 @@ void backing_attach(const struct memory *memory, const struct region *region, un
              protection(memory, permissions), MAP_SHARED | MAP_FIXED, region->pages->file,
              (off_t)region->offset) == MAP_FAILED)
         refused_change();
+    snapshots_guard(memory, region, permissions);
 }
 
 static void map_zeros(void *host, size_t length)

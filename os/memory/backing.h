@@ -22,6 +22,8 @@ void backing_commit(const struct memory *memory, addr_t start, addr_t end, unsig
 
 /* These too are fatal if the host refuses. */
 void backing_protect(const struct memory *memory, addr_t start, addr_t end, unsigned permissions);
+/* The same without settling shared pages (os/memory/snapshot.h), and so only to guard them. */
+void backing_narrow(const struct memory *memory, addr_t start, addr_t end, unsigned permissions);
 /* Makes pages that hold only zeros read-only. */
 void backing_guard(const struct memory *memory, addr_t start, addr_t end);
 void backing_release(const struct memory *memory, addr_t start, addr_t end);

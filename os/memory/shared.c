@@ -7,15 +7,11 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "os/memory/backing.h"
+#include "os/memory/snapshot.h"
 #include "util/alloc.h"
 #include "util/error.h"
 #include "util/file.h"
 #include "util/random.h"
-
-enum {
-    COPY_CHUNK = 64 << 10
-};
 
 addr_t physical_scatter(uint64_t seed, uint64_t limit)
 {
@@ -29,17 +25,26 @@ addr_t memory_physical_shared(const struct memory *memory, addr_t address)
            (region->offset + (address - region->start)) % SHARED_SIZE_MAX;
 }
 
-/* The program cannot be told, as a replay would not be refused at the same point. */
-static _Noreturn void refused(void)
+void shared_pages_refused(void)
 {
     fatal("the host refuses memory for the program's processes to share: %s; raise `ulimit -n` "
           "and `ulimit -f`, or free some memory",
           strerror(errno));
 }
 
-static int create_file(void)
+int shared_file_create(uint64_t size)
 {
-    return memfd_create("guest pages", MFD_CLOEXEC);
+    int file = memfd_create("guest pages", MFD_CLOEXEC);
+    if (file < 0 || ftruncate(file, (off_t)size) == 0)
+        return file;
+    close(file);
+    return -1;
+}
+
+bool shared_file_zero(int file, uint64_t length, uint64_t offset)
+{
+    int mode = FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE;
+    return fallocate(file, mode, (off_t)offset, (off_t)length) == 0;
 }
 
 struct shared_pages *shared_pages_create(struct memory_pool *pool, unsigned number)
@@ -52,9 +57,9 @@ struct shared_pages *shared_pages_create(struct memory_pool *pool, unsigned numb
     struct shared_pages *pages = xcalloc(1, sizeof *pages);
     addr_t base = SHARED_START + number * SHARED_SLOT_SIZE +
                   physical_scatter(number + 1, SHARED_SLOT_SIZE - SHARED_SIZE_MAX);
-    *pages = (struct shared_pages){pool, number, base, .file = create_file(), .copy = -1};
+    *pages = (struct shared_pages){pool, number, base, .file = shared_file_create(0), .copy = -1};
     if (pages->file < 0)
-        refused();
+        shared_pages_refused();
     return pool->shared[number] = pages;
 }
 
@@ -67,7 +72,7 @@ void shared_pages_hold(const struct region *region)
         return;
     pages->size = region->offset + length;
     if (ftruncate(pages->file, (off_t)pages->size) != 0)
-        refused();
+        shared_pages_refused();
 }
 
 void shared_pages_release(const struct region *region)
@@ -77,78 +82,32 @@ void shared_pages_release(const struct region *region)
     if (pages->mapped > 0)
         return;
     pages->pool->shared[pages->number] = NULL;
+    snapshots_forget_pages(pages);
     close(pages->file);
     free(pages);
-}
-
-static bool write_at(int file, const void *data, uint64_t length, uint64_t offset)
-{
-    return pwrite(file, data, length, (off_t)offset) == (ssize_t)length;
 }
 
 void shared_pages_write(const struct shared_pages *pages, const void *data, uint64_t length,
                         uint64_t offset)
 {
-    if (!write_at(pages->file, data, length, offset))
-        refused();
+    snapshots_settle(pages, offset, length);
+    if (!write_all_at(pages->file, data, length, offset))
+        shared_pages_refused();
 }
 
 void shared_pages_zero(const struct shared_pages *pages, uint64_t length, uint64_t offset)
 {
-    if (fallocate(pages->file, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, (off_t)offset,
-                  (off_t)length) != 0)
-        refused();
+    snapshots_settle(pages, offset, length);
+    if (!shared_file_zero(pages->file, length, offset))
+        shared_pages_refused();
 }
 
 bool shared_pages_read_next(const struct shared_pages *pages, uint64_t *offset,
                             uint8_t page[GUEST_PAGE_SIZE])
 {
+    if (*offset == 0)
+        snapshots_fetch_all(pages);
     off_t at = lseek(pages->file, (off_t)*offset, SEEK_DATA);
     *offset = page_floor((uint64_t)at);
     return at >= 0 && read_all_at(pages->file, page, GUEST_PAGE_SIZE, *offset);
-}
-
-/* Workers */
-
-/* Holes stay holes. */
-static bool make_copy(struct shared_pages *pages)
-{
-    pages->copy = create_file();
-    if (pages->copy < 0 || ftruncate(pages->copy, (off_t)pages->size) != 0)
-        return false;
-    for (off_t at = 0; (at = lseek(pages->file, at, SEEK_DATA)) >= 0; at += COPY_CHUNK) {
-        uint8_t chunk[COPY_CHUNK];
-        size_t size = min_u64(sizeof chunk, pages->size - (uint64_t)at);
-        if (!read_all_at(pages->file, chunk, size, (uint64_t)at) ||
-            !write_at(pages->copy, chunk, size, (uint64_t)at))
-            return false;
-    }
-    return errno == ENXIO;
-}
-
-bool shared_pages_before_fork(struct memory_pool *pool)
-{
-    for (size_t i = 0; i < SHARED_PAGES_MAX; i++)
-        if (pool->shared[i] && !make_copy(pool->shared[i]))
-            return false;
-    return true;
-}
-
-void shared_pages_after_fork(struct memory_pool *pool, bool is_worker)
-{
-    for (size_t i = 0; i < SHARED_PAGES_MAX; i++) {
-        struct shared_pages *pages = pool->shared[i];
-        if (!pages || pages->copy < 0)
-            continue;
-        close(is_worker ? pages->file : pages->copy);
-        pages->file = is_worker ? pages->copy : pages->file;
-        pages->copy = -1;
-    }
-}
-
-void shared_pages_attach_all(const struct memory *memory)
-{
-    FOR_EACH_REGION (region, memory)
-        if (region->pages && region->backed)
-            backing_attach(memory, region, region->permissions);
 }

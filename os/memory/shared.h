@@ -13,9 +13,13 @@ struct shared_pages {
     unsigned number;
     addr_t physical_base;
     int file;
-    int copy;        /* for a worker that is about to be forked, or -1 */
     uint64_t size;   /* of the file */
     uint64_t mapped; /* the bytes of all its regions */
+
+    /* See os/memory/snapshot.h. */
+    struct snapshot *snapshots; /* a list: in a worker its own, and otherwise those of workers */
+    int copy;                   /* the file for a worker that is about to be forked, or -1 */
+    struct snapshot *coming;    /* that worker's, unless the copy is complete */
 };
 
 /* With that number, which is free; or with SHARED_PAGES_MAX, with the lowest free one. Null if
@@ -30,16 +34,16 @@ void shared_pages_write(const struct shared_pages *pages, const void *data, uint
                         uint64_t offset);
 void shared_pages_zero(const struct shared_pages *pages, uint64_t length, uint64_t offset);
 
-/* Reads the first page from `*offset` on that has ever been written. False if there is none. */
+/* Reads the first page from `*offset` on that has ever been written. False if there is none. The
+ * first call of a scan must be from zero. */
 bool shared_pages_read_next(const struct shared_pages *pages, uint64_t *offset,
                             uint8_t page[GUEST_PAGE_SIZE]);
 
-/* The host would share these pages with a forked worker too, so a worker gets copies. The first
- * function makes them, and is false if the host refuses. After the fork each side calls the second,
- * and the worker then calls the third for each address space. */
-bool shared_pages_before_fork(struct memory_pool *pool);
-void shared_pages_after_fork(struct memory_pool *pool, bool is_worker);
-void shared_pages_attach_all(const struct memory *memory);
+/* For os/memory/. The first gives a file of zeros, or -1. */
+int shared_file_create(uint64_t size);
+bool shared_file_zero(int file, uint64_t length, uint64_t offset);
+/* The program cannot be told, as a replay would not be refused at the same point. */
+_Noreturn void shared_pages_refused(void);
 
 /* The physical addresses of shared pages are the last quarter of all, in slots of this size. */
 #define SHARED_SLOT_SIZE (RELOCATED_END / 4 / SHARED_PAGES_MAX)

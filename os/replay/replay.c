@@ -1,7 +1,7 @@
 #include "os/replay/replay.h"
 
 #include "os/fs/file.h"
-#include "os/memory/shared.h"
+#include "os/memory/snapshot.h"
 #include "os/symbols.h"
 
 /* Seconds for which a worker waits for a parent that waits too. On one core that is a mistake of
@@ -64,15 +64,15 @@ pid_t process_fork(struct process *process)
         panic("fork of a process that keeps no journal");
     files->scratch_is_shared = true;
     unsigned patience = process->cpus ? PATIENCE_ON_CPUS : PATIENCE_ON_ONE_CORE;
-    pid_t child = shared_pages_before_fork(&process->pool)
+    pid_t child = snapshots_before_fork(&process->pool)
                       ? journal_fork(files->journal, files->live ? patience : 0)
                       : -1;
-    shared_pages_after_fork(&process->pool, child == 0);
-    if (child != 0)
-        return child;
+    snapshots_after_fork(&process->pool, child);
     for (size_t i = 0; i < SPACES_MAX; i++)
         if (process->spaces[i])
-            shared_pages_attach_all(process->spaces[i]->memory);
+            snapshots_attach(process->spaces[i]->memory, child == 0);
+    if (child != 0)
+        return child;
     files->live = false;
     files->scratch = -1; /* the parent goes on appending to its own */
     files->scratch_size = 0;

@@ -113,9 +113,12 @@ static int contend(int sharing, long count)
 static int relay(long rounds)
 {
     enum {
-        WORDS = 8192
+        WORDS = 8192,
+        PAGES = 300 /* too many for a worker to get a copy of them all */
     };
-    uint64_t *table = map(WORDS * sizeof *table, MAP_SHARED);
+    uint64_t *table = map(PAGES * PAGE, MAP_SHARED);
+    for (size_t page = 0; page < PAGES; page++)
+        table[page * PAGE / sizeof *table] = page;
     int there[2], back[2];
     char byte = 0;
     CHECK(pipe(there) == 0 && pipe(back) == 0);
