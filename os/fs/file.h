@@ -203,8 +203,9 @@ struct files {
     struct dentry_cache dentries;
     struct ipc ipc;
     uint64_t inode_count;
-    struct mapping *mappings;
+    struct interval *mappings; /* for map.c: the shared ones, by their addresses on the host */
     size_t mapping_count;
+    uint64_t mappings_made;
     struct mapped_library *libraries;
     size_t library_count;
     struct random entropy;

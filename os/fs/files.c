@@ -383,7 +383,6 @@ void files_destroy(struct files *files)
     free(files->topics);
     free(files->lists);
     free(files->libraries);
-    free(files->mappings);
     free(files->locks);
     free(files->missing_library);
     free(files);

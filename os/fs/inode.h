@@ -40,6 +40,11 @@ struct inode {
     bool keeps_writes;  /* although `files` does not */
     bool denies_writes; /* it has been mapped on the host, as a library */
 
+    /* For map.c: its shared mappings, by their pages in the file; and how many of them are of files
+     * that were opened for writing, and how many are copies, with no shared pages. */
+    struct interval *mappings;
+    size_t mapping_count, writable_mappings, copied_mappings;
+
     /* What the guest is told, instead of what would differ between hosts. */
     uint64_t number; /* zero until inode_number() */
     struct guest_timespec accessed, modified;

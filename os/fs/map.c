@@ -4,11 +4,13 @@
  *
  * Once two mappings have a page in common, all shared mappings of that file are given the same
  * shared pages (os/memory/shared.h), so that a store through one shows in the other. */
+#include <stddef.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
 #include "os/fs/file.h"
+#include "os/memory/interval-tree.h"
 #include "os/procfs/procfs.h"
 #include "os/replay/checkpoint.h"
 #include "util/alloc.h"
@@ -21,12 +23,83 @@ struct mapping {
     addr_t start;
     uint64_t first_page, pages; /* in the file */
     uint64_t *clean;            /* for each page, its digest when it last matched the file */
+    bool is_copy;               /* it has no shared pages */
+    struct inode *inode;        /* the file's; one of /proc has none */
+    struct interval by_address, by_page; /* in the trees of `files`, and of the inode */
 };
 
 /* A run of pages, counted from the start of a mapping. */
 struct page_span {
     uint64_t first, end;
 };
+
+/* Finding mappings */
+
+#define MAPPING_WITH(member, interval)                                                             \
+    ((struct mapping *)((char *)(interval)-offsetof(struct mapping, member)))
+
+/* The next that overlaps a range of addresses. The host's ranges for two address spaces may be
+ * interleaved. */
+static struct mapping *next_at(const struct files *files, const struct memory *memory, addr_t start,
+                               uint64_t length, const struct mapping *after)
+{
+    const struct interval *found = after ? &after->by_address : NULL;
+    do
+        found = interval_next(files->mappings, memory->base + start, memory->base + start + length,
+                              found);
+    while (found && MAPPING_WITH(by_address, found)->memory != memory);
+    return found ? MAPPING_WITH(by_address, found) : NULL;
+}
+
+/* The next that overlaps a range of the file's bytes. */
+static struct mapping *next_of(const struct inode *inode, uint64_t offset, uint64_t length,
+                               const struct mapping *after)
+{
+    if (!inode || length == 0)
+        return NULL;
+    uint64_t last = offset + min_u64(length - 1, UINT64_MAX - offset);
+    const struct interval *found =
+        interval_next(inode->mappings, offset / GUEST_PAGE_SIZE, last / GUEST_PAGE_SIZE + 1,
+                      after ? &after->by_page : NULL);
+    return found ? MAPPING_WITH(by_page, found) : NULL;
+}
+
+#define FOR_EACH_MAPPING_AT(each, files, memory, start, length)                                    \
+    for (struct mapping *each = NULL; (each = next_at(files, memory, start, length, each));)
+#define FOR_EACH_MAPPING_OF(each, inode, offset, length)                                           \
+    for (struct mapping *each = NULL; (each = next_of(inode, offset, length, each));)
+
+static void enter_in_trees(struct files *files, struct mapping *mapping)
+{
+    uint64_t host = mapping->memory->base + mapping->start, serial = files->mappings_made++;
+    mapping->by_address =
+        (struct interval){host, host + mapping->pages * GUEST_PAGE_SIZE, .serial = serial};
+    mapping->by_page = (struct interval){mapping->first_page, mapping->first_page + mapping->pages,
+                                         .serial = serial};
+    interval_insert(&files->mappings, &mapping->by_address);
+    files->mapping_count++;
+    if (!mapping->inode)
+        return;
+    interval_insert(&mapping->inode->mappings, &mapping->by_page);
+    mapping->inode->mapping_count++;
+    mapping->inode->writable_mappings += file_writable(mapping->file);
+    mapping->inode->copied_mappings += mapping->is_copy;
+}
+
+/* Must come before its place or its length changes. */
+static void take_from_trees(struct files *files, struct mapping *mapping)
+{
+    interval_remove(&files->mappings, &mapping->by_address);
+    files->mapping_count--;
+    if (!mapping->inode)
+        return;
+    interval_remove(&mapping->inode->mappings, &mapping->by_page);
+    mapping->inode->mapping_count--;
+    mapping->inode->writable_mappings -= file_writable(mapping->file);
+    mapping->inode->copied_mappings -= mapping->is_copy;
+}
+
+/* Keeping mappings and their files in step */
 
 /* Zero for a page of zeros. */
 static uint64_t digest(const uint8_t *page)
@@ -93,16 +166,13 @@ static struct shared_pages *pages_of(const struct mapping *mapping)
 }
 
 /* A page now matches the file in every mapping that shows the same memory. */
-static void mark_clean(struct files *files, struct mapping *mapping, uint64_t page, uint64_t sum)
+static void mark_clean(struct mapping *mapping, uint64_t page, uint64_t sum)
 {
     mapping->clean[page] = sum;
-    for (size_t i = 0; pages_of(mapping) && i < files->mapping_count; i++) {
-        struct mapping *other = &files->mappings[i];
-        uint64_t its_page = mapping->first_page + page - other->first_page;
-        if (other->file->inode == mapping->file->inode && its_page < other->pages &&
-            pages_of(other) == pages_of(mapping))
-            other->clean[its_page] = sum;
-    }
+    uint64_t in_file = mapping->first_page + page;
+    FOR_EACH_MAPPING_OF (other, mapping->inode, in_file * GUEST_PAGE_SIZE, 1)
+        if (!mapping->is_copy && pages_of(other) == pages_of(mapping))
+            other->clean[in_file - other->first_page] = sum;
 }
 
 /* Writes the pages that the guest has changed, but never makes the file longer. */
@@ -125,7 +195,7 @@ static void write_back(struct files *files, struct mapping *mapping, struct page
         uint64_t now = digest(page);
         if (now == mapping->clean[i])
             continue;
-        mark_clean(files, mapping, i, now);
+        mark_clean(mapping, i, now);
         int64_t count =
             contents_write(files, file, page, min_u64(sizeof page, length - offset), offset);
         if (count < 0)
@@ -135,28 +205,23 @@ static void write_back(struct files *files, struct mapping *mapping, struct page
         fcntl(file->host, F_SETFL, O_APPEND);
 }
 
-static struct page_span in_file(const struct mapping *mapping, const struct inode *inode,
-                                uint64_t offset, uint64_t length)
+static struct page_span in_file(const struct mapping *mapping, uint64_t offset, uint64_t length)
 {
-    bool same = mapping->file->inode == inode;
-    return overlap(mapping, mapping->first_page * GUEST_PAGE_SIZE, offset, same ? length : 0);
+    return overlap(mapping, mapping->first_page * GUEST_PAGE_SIZE, offset, length);
 }
 
 void mappings_write_back(struct request *r, const struct inode *inode, uint64_t offset,
                          uint64_t length)
 {
-    for (size_t i = 0; i < r->files->mapping_count; i++) {
-        struct mapping *mapping = &r->files->mappings[i];
-        write_back(r->files, mapping, in_file(mapping, inode, offset, length));
-    }
+    FOR_EACH_MAPPING_OF (mapping, inode, offset, length)
+        write_back(r->files, mapping, in_file(mapping, offset, length));
 }
 
 void mappings_refresh(struct request *r, const struct inode *inode, uint64_t offset,
                       uint64_t length)
 {
-    for (size_t m = 0; m < r->files->mapping_count; m++) {
-        struct mapping *mapping = &r->files->mappings[m];
-        struct page_span span = in_file(mapping, inode, offset, length);
+    FOR_EACH_MAPPING_OF (mapping, inode, offset, length) {
+        struct page_span span = in_file(mapping, offset, length);
         for (uint64_t i = span.first; i < span.end; i++) {
             uint8_t page[GUEST_PAGE_SIZE] = {0};
             uint64_t position = (mapping->first_page + i) * GUEST_PAGE_SIZE;
@@ -168,33 +233,33 @@ void mappings_refresh(struct request *r, const struct inode *inode, uint64_t off
     }
 }
 
-/* Takes a reference to the file, and gives the mapping's digests. */
-static uint64_t *add_mapping(struct files *files, struct mapping mapping)
+/* Mapping */
+
+/* Takes a reference to the file. The digests start as zeros. */
+static struct mapping *add_mapping(struct files *files, struct mapping mapping)
 {
-    file_hold(mapping.file);
-    mapping.clean = xcalloc(mapping.pages, sizeof *mapping.clean);
-    *APPEND(files->mappings, files->mapping_count) = mapping;
-    return mapping.clean;
+    struct mapping *added = xmemdup(&mapping, 1, sizeof mapping);
+    added->inode = file_hold(mapping.file)->inode;
+    added->clean = xcalloc(mapping.pages, sizeof *mapping.clean);
+    enter_in_trees(files, added);
+    return added;
 }
 
 /* Makes sure that no mapping straddles the address. */
 static void split_at(struct files *files, const struct memory *memory, addr_t address)
 {
-    for (size_t i = 0; i < files->mapping_count; i++) {
-        struct mapping whole = files->mappings[i];
-        uint64_t kept = (address - whole.start) / GUEST_PAGE_SIZE;
-        if (whole.memory != memory || address < whole.start || kept == 0 || kept >= whole.pages)
-            continue;
-        files->mappings[i].pages = kept;
-        struct mapping rest = {whole.file,
-                               whole.memory,
-                               whole.start + kept * GUEST_PAGE_SIZE,
-                               whole.first_page + kept,
-                               whole.pages - kept,
-                               NULL};
-        memcpy(add_mapping(files, rest), whole.clean + kept, rest.pages * sizeof *whole.clean);
+    struct mapping *whole = next_at(files, memory, address, 1, NULL);
+    uint64_t kept = whole ? (address - whole->start) / GUEST_PAGE_SIZE : 0;
+    if (kept == 0)
         return;
-    }
+    struct mapping rest = *whole;
+    rest.start += kept * GUEST_PAGE_SIZE;
+    rest.first_page += kept;
+    rest.pages -= kept;
+    take_from_trees(files, whole);
+    whole->pages = kept;
+    enter_in_trees(files, whole);
+    memcpy(add_mapping(files, rest)->clean, whole->clean + kept, rest.pages * sizeof *rest.clean);
 }
 
 static int64_t can_map(struct request *r)
@@ -218,49 +283,68 @@ int files_can_map(struct files *files, int fd, bool shared, bool writable)
     return (int)call.result;
 }
 
-static bool is_writable(const struct mapping *mapping)
+/* Those that the inode's mappings share, or null. If there are any, few mappings lack them. */
+static struct shared_pages *pages_of_inode(const struct inode *inode)
 {
-    return memory_allows(mapping->memory, mapping->start, 1, PAGE_WRITE);
+    if (!inode || inode->copied_mappings == inode->mapping_count)
+        return NULL;
+    FOR_EACH_MAPPING_OF (mapping, inode, 0, UINT64_MAX)
+        if (!mapping->is_copy)
+            return pages_of(mapping);
+    return NULL;
 }
 
-/* Gives all shared mappings of the inode the same pages. False if a limit refuses. */
-static bool share_pages(struct files *files, const struct inode *inode)
+/* Makes the pages, if they are null. */
+static bool share_mapping(struct mapping *mapping, struct shared_pages **pages)
 {
-    struct shared_pages *pages = NULL;
-    struct mapping *end = files->mappings + files->mapping_count;
-    for (const struct mapping *mapping = files->mappings; mapping < end && !pages; mapping++)
-        pages = mapping->file->inode == inode ? pages_of(mapping) : NULL;
-    for (const struct mapping *mapping = files->mappings; mapping < end; mapping++) {
-        if (mapping->file->inode != inode || pages_of(mapping))
-            continue;
-        pages = memory_share(mapping->memory, mapping->start, mapping->pages * GUEST_PAGE_SIZE,
-                             pages, mapping->first_page * GUEST_PAGE_SIZE);
-        if (!pages)
-            return false;
+    if (!mapping->is_copy)
+        return true;
+    *pages = memory_share(mapping->memory, mapping->start, mapping->pages * GUEST_PAGE_SIZE, *pages,
+                          mapping->first_page * GUEST_PAGE_SIZE);
+    mapping->is_copy = !*pages;
+    mapping->inode->copied_mappings -= !mapping->is_copy;
+    return !mapping->is_copy;
+}
+
+/* Gives this and all other shared mappings of its inode the same pages. False if a limit refuses.
+ */
+static bool share_pages(struct mapping *mapping)
+{
+    struct shared_pages *pages = pages_of_inode(mapping->inode);
+    bool is_done = share_mapping(mapping, &pages);
+    for (struct mapping *other = NULL; is_done && mapping->inode->copied_mappings > 0;) {
+        other = next_of(mapping->inode, 0, UINT64_MAX, other);
+        is_done = share_mapping(other, &pages);
     }
-    return true;
+    return is_done;
+}
+
+static bool is_aliased(const struct mapping *mapping)
+{
+    FOR_EACH_MAPPING_OF (other, mapping->inode, mapping->first_page * GUEST_PAGE_SIZE,
+                         mapping->pages * GUEST_PAGE_SIZE)
+        if (other != mapping)
+            return true;
+    return false;
+}
+
+static bool has_writable_mapping(const struct inode *inode)
+{
+    FOR_EACH_MAPPING_OF (mapping, inode, 0, UINT64_MAX)
+        if (memory_allows(mapping->memory, mapping->start, 1, PAGE_WRITE))
+            return true;
+    return false;
 }
 
 /* For the newest mapping, while it is still empty. Copies will do as long as none can be written.
  */
-static void share_if_aliased(struct request *r, const struct mapping *fresh)
+static void share_if_aliased(struct request *r, struct mapping *fresh)
 {
-    const struct inode *inode = fresh->file->inode;
-    bool aliased = false, may_write = file_writable(fresh->file), writes = is_writable(fresh),
-         has_pages = false;
-    for (const struct mapping *other = r->files->mappings; inode && other < fresh; other++) {
-        if (other->file->inode != inode)
-            continue;
-        struct page_span span = in_file(other, inode, fresh->first_page * GUEST_PAGE_SIZE,
-                                        fresh->pages * GUEST_PAGE_SIZE);
-        aliased |= span.first < span.end;
-        may_write |= file_writable(other->file);
-        writes |= is_writable(other);
-        has_pages |= pages_of(other) != NULL;
-    }
-    bool shares = (has_pages || (aliased && may_write)) && process_may_fork(r->process) &&
-                  share_pages(r->files, inode);
-    if (aliased && writes && !shares)
+    const struct inode *inode = fresh->inode;
+    bool may_differ = is_aliased(fresh) && inode->writable_mappings > 0;
+    bool shares =
+        (may_differ || pages_of_inode(inode)) && process_may_fork(r->process) && share_pages(fresh);
+    if (may_differ && !shares && has_writable_mapping(inode))
         warn(r->files->warnings,
              "the program maps a page of a file twice with MAP_SHARED; a store through one "
              "mapping will not show in the other, so its results may be wrong");
@@ -292,15 +376,13 @@ static int64_t fill(struct request *r, struct file *file, uint64_t offset, bool 
     addr_t start = r->arg[0];
     uint64_t length = r->arg[1];
     mappings_write_back(r, file->inode, offset, length);
-    struct mapping mapping = {file,
-                              r->process->memory,
-                              start,
-                              offset / GUEST_PAGE_SIZE,
-                              (length + GUEST_PAGE_SIZE - 1) / GUEST_PAGE_SIZE,
-                              NULL};
-    uint64_t *clean = shared ? add_mapping(r->files, mapping) : NULL;
-    if (shared)
-        share_if_aliased(r, &r->files->mappings[r->files->mapping_count - 1]);
+    struct mapping mapping = {file, r->process->memory, start, offset / GUEST_PAGE_SIZE,
+                              .pages = page_ceiling(length) / GUEST_PAGE_SIZE};
+    mapping.is_copy = !pages_of(&mapping);
+    struct mapping *added = shared ? add_mapping(r->files, mapping) : NULL;
+    uint64_t *clean = added ? added->clean : NULL;
+    if (added)
+        share_if_aliased(r, added);
     if (shared && pages_of(&mapping)) /* they may hold what the file once had */
         memory_discard(mapping.memory, start, length);
 
@@ -347,13 +429,8 @@ uint64_t files_map(struct files *files, addr_t start, uint64_t length, int fd, u
 
 static int64_t grow(struct request *r)
 {
-    for (size_t i = 0; i < r->files->mapping_count; i++) {
-        const struct mapping *old = &r->files->mappings[i];
-        if (old->memory == r->process->memory &&
-            old->start + old->pages * GUEST_PAGE_SIZE == r->arg[0])
-            return fill(r, old->file, (old->first_page + old->pages) * GUEST_PAGE_SIZE, true);
-    }
-    return 0;
+    const struct mapping *old = next_at(r->files, r->process->memory, r->arg[0] - 1, 1, NULL);
+    return old ? fill(r, old->file, (old->first_page + old->pages) * GUEST_PAGE_SIZE, true) : 0;
 }
 
 void files_grow(struct files *files, addr_t end, uint64_t more)
@@ -362,13 +439,13 @@ void files_grow(struct files *files, addr_t end, uint64_t more)
     request_perform(files, &call, REQUEST_MAP, grow);
 }
 
+/* Unmapping and moving */
+
 static void sync_range(struct files *files, const struct memory *memory, addr_t start,
                        uint64_t length)
 {
-    for (size_t i = 0; i < files->mapping_count; i++) {
-        struct mapping *mapping = &files->mappings[i];
-        write_back(files, mapping,
-                   overlap(mapping, mapping->start, start, mapping->memory == memory ? length : 0));
+    FOR_EACH_MAPPING_AT (mapping, files, memory, start, length) {
+        write_back(files, mapping, overlap(mapping, mapping->start, start, length));
         input_commit(files);
     }
 }
@@ -385,13 +462,11 @@ static void unmap_range(struct files *files, const struct memory *memory, addr_t
     sync_range(files, memory, start, length);
     split_at(files, memory, start);
     split_at(files, memory, start + length);
-    for (size_t i = files->mapping_count; i-- > 0;) {
-        struct mapping gone = files->mappings[i];
-        if (gone.memory != memory || gone.start - start >= length)
-            continue;
-        files->mappings[i] = files->mappings[--files->mapping_count];
-        file_release(files, gone.file);
-        free(gone.clean);
+    for (struct mapping *gone; (gone = next_at(files, memory, start, length, NULL));) {
+        take_from_trees(files, gone);
+        file_release(files, gone->file);
+        free(gone->clean);
+        free(gone);
     }
 }
 
@@ -401,18 +476,22 @@ void files_unmap(struct files *files, addr_t start, uint64_t length)
         unmap_range(files, files->process->memory, start, length);
 }
 
+/* A piece of such a mapping lies no further from the origin than the file is long. */
 bool mappings_remove(struct files *files, const struct file *file, addr_t origin)
 {
+    struct memory *memory = files->process->memory;
+    uint64_t reach = file->inode->mappings ? file->inode->mappings->furthest_end : 0;
+    addr_t end = origin < MEMORY_SIZE ? origin + reach * GUEST_PAGE_SIZE : 0;
     bool found = false;
-    for (size_t i = 0; i < files->mapping_count;) {
-        struct mapping mapping = files->mappings[i++];
-        if (mapping.file != file || mapping.memory != files->process->memory ||
-            mapping.start - mapping.first_page * GUEST_PAGE_SIZE != origin)
+    const struct mapping *mapping;
+    for (addr_t at = origin; at < end && (mapping = next_at(files, memory, at, end - at, NULL));) {
+        addr_t start = mapping->start;
+        at = start + mapping->pages * GUEST_PAGE_SIZE;
+        if (mapping->file != file || start - mapping->first_page * GUEST_PAGE_SIZE != origin)
             continue;
-        files_unmap(files, mapping.start, mapping.pages * GUEST_PAGE_SIZE);
-        memory_unmap(mapping.memory, mapping.start, mapping.pages * GUEST_PAGE_SIZE);
+        files_unmap(files, start, at - start);
+        memory_unmap(memory, start, at - start);
         found = true;
-        i = 0; /* the list has changed */
     }
     return found;
 }
@@ -429,51 +508,69 @@ void files_move(struct files *files, addr_t start, uint64_t length, addr_t to)
         return;
     split_at(files, memory, start);
     split_at(files, memory, start + length);
-    for (size_t i = 0; i < files->mapping_count; i++)
-        if (files->mappings[i].memory == memory && files->mappings[i].start - start < length)
-            files->mappings[i].start += to - start;
+    for (struct mapping *moved; (moved = next_at(files, memory, start, length, NULL));) {
+        take_from_trees(files, moved);
+        moved->start += to - start;
+        enter_in_trees(files, moved);
+    }
 }
 
 /* fork() */
 
 bool files_share_mappings(struct files *files, const struct memory *memory)
 {
-    for (size_t i = 0; i < files->mapping_count; i++) {
-        const struct mapping *mapping = &files->mappings[i];
-        if (mapping->memory == memory && file_writable(mapping->file) && !pages_of(mapping) &&
-            !share_pages(files, mapping->file->inode))
+    FOR_EACH_MAPPING_AT (mapping, files, memory, 0, MEMORY_SIZE)
+        if (mapping->inode && file_writable(mapping->file) && mapping->is_copy &&
+            !share_pages(mapping))
             return false;
-    }
     return true;
 }
 
 void files_inherit_mappings(struct files *files, struct memory *child, const struct memory *parent)
 {
-    for (size_t i = 0, count = files->mapping_count; i < count; i++) {
-        struct mapping copy = files->mappings[i];
-        if (copy.memory != parent || !memory_region(child, copy.start))
+    FOR_EACH_REGION (region, parent) {
+        if (region->inheritance != INHERIT_NOTHING)
             continue;
+        split_at(files, parent, region->start);
+        split_at(files, parent, region->end);
+    }
+    FOR_EACH_MAPPING_AT (mapping, files, parent, 0, MEMORY_SIZE) {
+        struct mapping copy = *mapping;
         copy.memory = child;
-        memcpy(add_mapping(files, copy), copy.clean, copy.pages * sizeof *copy.clean);
+        if (memory_region(child, copy.start))
+            memcpy(add_mapping(files, copy)->clean, copy.clean, copy.pages * sizeof *copy.clean);
     }
 }
 
+/* Checkpoints */
+
+static void exchange_mapping(struct codec *c, struct files *files, struct mapping mapping)
+{
+    file_exchange(c, files, &mapping.file);
+    codec_require(c, mapping.file && mapping.file->type == &regular_type);
+    checkpoint_exchange_memory(c, files->process, &mapping.memory);
+    FIELD(mapping.start, 0, MEMORY_SIZE);
+    FIELD(mapping.first_page, 0, INT64_MAX / GUEST_PAGE_SIZE);
+    FIELD(mapping.pages, 1, (MEMORY_SIZE - mapping.start) / GUEST_PAGE_SIZE);
+    codec_require(c, mapping.start == page_floor(mapping.start));
+    if (c->reading) {
+        codec_require(c, !next_at(files, mapping.memory, mapping.start,
+                                  mapping.pages * GUEST_PAGE_SIZE, NULL));
+        mapping.is_copy = !pages_of(&mapping);
+        mapping.clean = add_mapping(files, mapping)->clean;
+        file_release(files, mapping.file);
+    }
+    codec_bytes(c, mapping.clean, mapping.pages * sizeof *mapping.clean);
+}
+
+/* They are written by address space and address, so their order does not depend on the host. */
 void mappings_exchange(struct codec *c, struct files *files)
 {
-    for (size_t i = 0, count = codec_number(c, files->mapping_count, 0, UINT32_MAX); i < count;
-         i++) {
-        struct mapping mapping = c->reading ? (struct mapping){0} : files->mappings[i];
-        file_exchange(c, files, &mapping.file);
-        codec_require(c, mapping.file && mapping.file->type == &regular_type);
-        checkpoint_exchange_memory(c, files->process, &mapping.memory);
-        FIELD(mapping.start, 0, MEMORY_SIZE);
-        FIELD(mapping.first_page, 0, INT64_MAX / GUEST_PAGE_SIZE);
-        FIELD(mapping.pages, 1, MEMORY_SIZE / GUEST_PAGE_SIZE);
-        codec_require(c, mapping.start == page_floor(mapping.start));
-        if (c->reading) {
-            mapping.clean = add_mapping(files, mapping);
-            file_release(files, mapping.file);
-        }
-        codec_bytes(c, mapping.clean, mapping.pages * sizeof *mapping.clean);
-    }
+    size_t count = codec_number(c, files->mapping_count, 0, UINT32_MAX);
+    for (size_t i = 0; c->reading && i < count; i++)
+        exchange_mapping(c, files, (struct mapping){0});
+    for (size_t i = 0; !c->reading && i < SPACES_MAX; i++)
+        if (files->process->spaces[i])
+            FOR_EACH_MAPPING_AT (mapping, files, files->process->spaces[i]->memory, 0, MEMORY_SIZE)
+                exchange_mapping(c, files, *mapping);
 }
