@@ -7,12 +7,12 @@
 
 #include "util/alloc.h"
 #include "util/error.h"
+#include "util/hashmap.h"
 #include "util/number.h"
 #include "util/text.h"
 
 struct option_state {
     const struct option *option; /* first, for options_next() */
-    uint32_t hash;               /* of its name, to speed up the linear search */
     const char *heading;
     const char *initial;
     struct words value;
@@ -30,6 +30,7 @@ struct option_state {
 struct options {
     struct option_state *setting;
     size_t count;
+    struct hashmap index; /* by the hash of a name: the place of one option that has that hash */
     struct words configs;
     const char *program;
 };
@@ -52,6 +53,7 @@ struct options *options_copy(const struct options *options)
         for (size_t w = 0; w < from->value.count; w++)
             words_add(&to->value, xstrdup(from->value.word[w]));
     }
+    hashmap_copy(&copy->index, &options->index);
     return copy;
 }
 
@@ -69,6 +71,7 @@ void options_destroy(struct options *options)
         forget_request(&options->setting[i]);
     }
     free(options->setting);
+    hashmap_free(&options->index);
     words_free(&options->configs);
     free(options);
 }
@@ -108,11 +111,21 @@ static uint32_t hash_of(const char *name)
 
 static struct option_state *search(const struct options *options, const char *name)
 {
-    uint32_t hash = hash_of(name);
-    for (size_t i = 0; i < options->count; i++)
-        if (options->setting[i].hash == hash && strcmp(options->setting[i].option->name, name) == 0)
+    const uint64_t *place = hashmap_find(&options->index, hash_of(name));
+    if (!place)
+        return NULL;
+    if (strcmp(options->setting[*place].option->name, name) == 0)
+        return &options->setting[*place];
+    for (size_t i = 0; i < options->count; i++) /* two names have the same hash */
+        if (strcmp(options->setting[i].option->name, name) == 0)
             return &options->setting[i];
     return NULL;
+}
+
+static void add_to_index(struct options *options, const struct option_state *setting)
+{
+    *hashmap_at(&options->index, hash_of(setting->option->name)) =
+        (uint64_t)(setting - options->setting);
 }
 
 static struct option_state *declared(const struct options *options, const char *name)
@@ -131,11 +144,11 @@ void options_declare_with(struct options *options, const char *heading, const st
             panic("option -%s is declared twice", table->name);
         *APPEND(options->setting, options->count) = (struct option_state){
             .option = table,
-            .hash = hash_of(table->name),
             .heading = heading,
             .about = table->about == ABOUT_TABLE ? common.about : table->about,
             .refused_without = table->refused_without | common.refused_without,
             .need_of_table = common.needs[0]};
+        add_to_index(options, &options->setting[options->count - 1]);
         options_set_default(options, table->name, table->initial);
     }
 }
@@ -176,6 +189,8 @@ void options_move(struct options *options, const char *name, const char *earlier
     moved.heading = before->heading;
     memmove(before + 2, before + 1, (size_t)(from - before - 1) * sizeof *from);
     before[1] = moved;
+    for (const struct option_state *setting = before + 1; setting <= from; setting++)
+        add_to_index(options, setting);
 }
 
 void options_store(struct options *options, const char *name, size_t index, const char *word)
