@@ -62,6 +62,9 @@ $(BUILD)/%.o: %.c config.mk
 	@mkdir -p $(@D)
 	$(CC) $(ALL_CPPFLAGS) $(ALL_CFLAGS) -MMD -MP -c -o $@ $<
 
+# For .ci/run, whose sanitizers make GCC very slow over this one file.
+$(BUILD)/isa/interp.o: ALL_CFLAGS += $(INTERP_CFLAGS)
+
 # Each preset becomes {"NAME", "its lines"}. The folder's date shows that one was removed.
 $(BUILD)/presets.inc: $(sort $(wildcard configs/*.cfg)) configs
 	@mkdir -p $(@D)

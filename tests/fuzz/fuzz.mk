@@ -32,6 +32,7 @@ $(FUZZ)/%.o: %.c config.mk
 		$(FUZZ_CFLAGS) $(FUZZ_CODE) -MMD -MP -c -o $@ $<
 
 $(FUZZ)/options/presets.o: $(BUILD)/presets.inc
-$(FUZZ)/report/html/template.o: $(wildcard report/html/*.html report/html/*.css report/html/*.svg)
+$(FUZZ)/report/html/template.o: $(wildcard report/html/*.html report/html/*.css report/html/*.svg \
+	report/html/stepper/*)
 
 -include $(FUZZ_OBJECTS:.o=.d)
