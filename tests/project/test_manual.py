@@ -16,11 +16,11 @@ each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.rel
 # Paths that are built, installed or written by a run, or that belong to another project.
 OUTSIDE_THE_TREE = ("build/", "bin/", "include/", "share/", "jobs/", "slurm/", "devices/", "n/a",
                     "llvm/", "src/", "slides/", "tech_params/")
-# Options that the manual names and the simulator lacks: those of modified SimpleScalars, of the
-# compiler and of the tutorial's predictor, and a placeholder.
+# Options that the manual names and the simulator lacks: those of modified SimpleScalars and of the
+# compiler.
 NOT_BUILT_IN = {"-cache:isbuffer", "-cache:dsbuffer", "-ghb:enable", "-ghb:degree", "-bpred:ddep",
                 "-O0", "-O2", "-g", "-march", "-D", "-I",
-                "-idirafter", "-Werror", "-ffast-math", "-bpred:gshare"}
+                "-idirafter", "-Werror", "-ffast-math"}
 
 COMPLETE = """
 source "$1"; COMP_LINE=$2 COMP_POINT=${#2} COMP_WORDBREAKS=$3
