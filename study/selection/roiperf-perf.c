@@ -117,7 +117,8 @@ static void scale_to_whole(struct perf_run *run)
          100 * seen / run->length,
          seen > run->length
              ? "are the two of the same run?"
-             : "the group was throttled or multiplexed, or the two are not of the same run");
+             : "the group was throttled or multiplexed, the program has other threads or "
+               "processes, or the two are not of the same run");
     run->scale = run->length / seen;
     for (size_t e = 0; e < run->samples.events; e++)
         for (size_t i = 0; i < run->samples.count; i++)
@@ -236,16 +237,39 @@ static void print_program(char *const *program)
     fputs(*program ? "" : " PROGRAM ARGUMENTS", stdout);
 }
 
+/* The instructions, and then the user's other events. A second line of instructions in each sample
+ * would be read as a sample. Commas between slashes are within an event. */
+static char *events_to_count(const char *events)
+{
+    char *list = xstrdup("instructions:u");
+    size_t others = 0;
+    for (const char *at = events, *end; *at; at = end + (*end == ',')) {
+        end = at;
+        for (bool in_terms = false; *end && (in_terms || *end != ','); end++)
+            in_terms ^= *end == '/';
+        AUTO_FREE char *event = xprintf("%.*s", (int)(end - at), at);
+        AUTO_FREE char *name = xprintf("%.*s", (int)perf_name_length(event), event);
+        if (*event && !counts_instructions(name)) {
+            xappend(&list, ",", "%s", event);
+            others++;
+        }
+    }
+    if (others == 0 || strpbrk(list, "{}"))
+        fatal("-roiperf:events takes events other than instructions, with commas and no braces, "
+              "as in cycles:u,branch-misses:u");
+    return list;
+}
+
 /* Without --per-thread each CPU would count its own intervals. setarch -R gives both runs the same
- * addresses. */
+ * addresses. perf record ends with the program's status, so perf script must not depend on that. */
 void perf_print_commands(const char *events, uint64_t interval, char *const *program)
 {
-    AUTO_FREE char *list = xprintf("instructions:u,%s", events);
+    AUTO_FREE char *list = events_to_count(events);
     AUTO_FREE char *group = xprintf("{%s}:S", list);
     printf("setarch -R perf record --per-thread -o roiperf.data -c %" PRIu64 " -e ", interval);
     word_print_for_shell(stdout, group);
     print_program(program);
-    printf(" && perf script -i roiperf.data -F tid,period,event > " PERF_SAMPLES_FILE "\n"
+    printf(" ; perf script -i roiperf.data -F tid,period,event > " PERF_SAMPLES_FILE "\n"
            "setarch -R perf stat -o " PERF_STAT_FILE " -e ");
     word_print_for_shell(stdout, list);
     print_program(program);

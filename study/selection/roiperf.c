@@ -154,11 +154,12 @@ static void print_commands(const struct roiperf *c)
     uint64_t interval = interval_for_perf(c);
     if (!job_begin(job))
         return;
+    perf_print_commands(option_text(job->options, "roiperf:events"), interval, job->launch.argv);
+    fflush(stdout);
     fputs("Run these two on the hardware. Then repeat this command without the program, and with\n"
           "-roiperf:samples " PERF_SAMPLES_FILE " -roiperf:stat " PERF_STAT_FILE
           " in place of -roiperf:commands.\n",
           stderr);
-    perf_print_commands(option_text(job->options, "roiperf:events"), interval, job->launch.argv);
 }
 
 static void read_measured_counters(struct roiperf *c)

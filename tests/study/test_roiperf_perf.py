@@ -1,6 +1,7 @@
 """ROIperf on the output of Linux's perf. The fixtures are real output, for software events."""
 import csv
 import shlex
+import subprocess
 
 import pytest
 
@@ -186,7 +187,27 @@ def test_the_commands_name_the_interval_the_events_and_the_program(tmp_path):
                 "./on the board", "$x")
     record, stat = map(shlex.split, run.stdout.decode().splitlines())
     program = ["--", "./on the board", "$x"]
-    assert record[record.index("-c"):record.index("&&")] == [
+    assert record[record.index("-c"):record.index(";")] == [
         "-c", "10000000", "-e", "{instructions:u,cycles:u,r12}:S", *program]
     assert stat[stat.index("-e"):] == ["-e", "instructions:u,cycles:u,r12", *program]
     assert record[-1] in run.stderr and stat[stat.index("-o") + 1] in run.stderr
+
+
+def test_the_commands_count_the_instructions_once(tmp_path):
+    run = check(tmp_path, GOOD, "10M", "-roiperf:commands", "-roiperf:events",
+                "cycles,instructions,cpu/event=1,umask=2/u,instructions:u")
+    assert b" -e '{instructions:u,cycles,cpu/event=1,umask=2/u}:S' " in run.stdout
+
+
+@pytest.mark.parametrize("events", ["instructions", "{cycles,branches}", ","])
+def test_events_that_make_no_group_are_refused(tmp_path, events):
+    run = check(tmp_path, GOOD, "10M", "-roiperf:commands", "-roiperf:events", events)
+    run.assert_fatal("-roiperf:events")
+
+
+def test_the_samples_are_written_whatever_the_programs_status(tmp_path):
+    """As perf does, this stand-in for `setarch -R perf record` ends with the program's status."""
+    record = check(tmp_path, GOOD, "10M", "-roiperf:commands", "./prog").stdout.splitlines()[0]
+    stand_ins = b"setarch() { return 3; }; perf() { echo $1; }; "
+    subprocess.run(["sh", "-c", stand_ins + record], cwd=tmp_path, check=True)
+    assert (tmp_path / "roiperf.samples").read_text() == "script\n"
