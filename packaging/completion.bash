@@ -162,7 +162,7 @@ _sim_sample_options() {
         -statistical:read -trs:interval -trs:buckets -trs:signature -trs:distance -trs:weight
         -trs:refresh -trs:history -trs:table -trs:forecast -trs:adaptive -tss:interval
         -tss:budget -tss:window -tss:average -viper:min -viper:max -viper:dimensions -xpu:detail
-        -xpu:slice -status -status:file -pipeview -kanata -profile -profile:top
+        -xpu:slice -xpu:signature -status -status:file -pipeview -kanata -profile -profile:top
         -profile:callgrind -series -series:interval -trace:champsim -trace:dinero -trace:warmup
         -html:range -watch:core -progress -batch -batch:out -batch:on -batch:collect
         -batch:status -batch:stdout -batch:stderr -batch:compare -batch:registers -batch:cycles
@@ -248,7 +248,7 @@ _sim_sample_options() {
         -statistical:read -trs:interval -trs:buckets -trs:signature -trs:distance -trs:weight
         -trs:refresh -trs:history -trs:table -trs:forecast -trs:adaptive -tss:interval
         -tss:budget -tss:window -tss:average -viper:min -viper:max -viper:dimensions -xpu:detail
-        -xpu:slice -status -status:file -pipeview -kanata -profile -profile:top
+        -xpu:slice -xpu:signature -status -status:file -pipeview -kanata -profile -profile:top
         -profile:callgrind -series -series:interval -trace:champsim -trace:dinero -trace:warmup
         -html:range -watch:core -progress -batch -batch:out -batch:on -batch:collect
         -batch:status -batch:stdout -batch:stderr -batch:compare -batch:registers -batch:cycles
@@ -439,6 +439,7 @@ _sim_sample_choices() {
     -simpoint:signature) echo code memory ;;
     -statistical:update) echo delayed immediate ;;
     -trs:signature) echo code memory ;;
+    -xpu:signature) echo code memory ;;
     -batch:on) echo local slurm ;;
     -batch:compare) echo exact lines words ;;
     -points:kind) echo general compact ;;

@@ -9,7 +9,8 @@
 
 enum {
     /* An interval of no more than so many bursts is traced whole. */
-    BURSTS_IN_INTERVAL = 32
+    BURSTS_IN_INTERVAL = 32,
+    STRETCH_INTERVALS = 4,
 };
 
 /* Both are shares of the run's rough CPI. The model is right only to a few percent, and the
@@ -33,6 +34,13 @@ void memory_profile_free(struct memory_profile *profile)
 }
 
 /* Tracing */
+
+uint64_t memory_profile_weight(uint64_t number, uint64_t in_doubling)
+{
+    uint64_t period = (uint64_t)1 << log2_u64(max_u64(number / in_doubling, 1));
+    uint64_t stretch = number / STRETCH_INTERVALS, offset = stretch % period;
+    return offset == mix64(stretch - offset) % period ? period : 0;
+}
 
 static bool covers_all(uint64_t position, uint64_t *length)
 {
@@ -138,16 +146,22 @@ void memory_profile_check(const struct memory_profile *profile, const struct sam
 {
     const char *policy = sampler->policy->name;
     double cpi = cpi_of_run(profile);
-    double bias = cpi_of_units(profile, sampler->estimator, interval_length) / cpi - 1;
-    double spread = spread_within_phases(profile) / cpi;
-    if (isnan(bias) || (fabs(bias) <= BIAS_TOLERATED && spread <= SPREAD_TOLERATED))
+    double spread = spread_within_phases(profile) / cpi, bias = 0;
+    if (interval_length > 0)
+        bias = cpi_of_units(profile, sampler->estimator, interval_length) / cpi - 1;
+    bool is_biased = fabs(bias) > BIAS_TOLERATED, is_spread = spread > SPREAD_TOLERATED;
+    if (!is_biased && !is_spread)
         return;
+    struct phrase finding =
+        is_biased ? phrase("the CPI of those measured is %.0f%% too %s", 100 * fabs(bias),
+                           bias > 0 ? "high" : "low")
+                  : phrase("their CPIs are %.0f%% from their mean on average", 100 * spread);
     warn(sampler->sim->launch.warnings,
          "the intervals of one phase differ in memory behaviour or mispredictions: in a rough "
-         "model, their CPIs lie %.0f%% from their phase's on average, and that of the measured "
-         "ones is %.0f%% too %s; %s, or use -sample auto",
-         100 * spread, 100 * fabs(bias), bias > 0 ? "high" : "low",
+         "model, %s; %s, or use -sample %s",
+         finding.text,
          signature_has_memory(sampler->options, policy)
              ? remedy
-             : SPRINTF("add -%s:signature memory", policy));
+             : SPRINTF("add -%s:signature memory", policy),
+         sampler->policy->takes_accelerator ? "none" : "auto");
 }

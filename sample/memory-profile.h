@@ -25,7 +25,7 @@ enum {
 struct profiled_interval {
     uint64_t number;
     uint32_t phase;
-    float weight; /* the intervals of the run that it represents; 0 if it was not drawn by chance */
+    float weight; /* how much of the run it represents, in any unit; 0 if it was not drawn */
     float rough_cpi;
     /* The logarithms of the rough CPI with only the misses, and with only the mispredictions.
      * Machines differ in how those two compare, so one must not make up for the other. */
@@ -41,6 +41,11 @@ struct memory_profile {
 struct memory_profile memory_profile_create(void);
 void memory_profile_free(struct memory_profile *profile);
 
+/* A policy that traces intervals whole draws stretches of a few. At first it takes them all, and
+ * later `in_doubling` intervals each time that the run doubles, so a long run pays next to nothing.
+ * This gives the inverse of an interval's chance to be drawn, or 0 if it is not. */
+uint64_t memory_profile_weight(uint64_t number, uint64_t in_doubling);
+
 /* For sim_set_bursts(): the model sees every instruction. */
 struct bursts memory_profile_everywhere(const struct memory_profile *profile);
 /* Fast-forwards through an interval as sim_run() does, and the model sees a sample of it. */
@@ -50,7 +55,8 @@ uint64_t memory_profile_run(const struct memory_profile *profile, struct sim *si
 struct profiled_interval memory_profile_collect(const struct memory_profile *profile);
 
 /* Warns if the sampler's units, which must have their weights, are unlike the intervals that they
- * stand for. `remedy` is for a policy whose signature has memory already. */
+ * stand for. If intervals have no one length, give 0, and only their spread is judged. `remedy` is
+ * for a policy whose signature has memory already. */
 void memory_profile_check(const struct memory_profile *profile, const struct sampler *sampler,
                           uint64_t interval_length, const char *remedy);
 

@@ -237,12 +237,13 @@ static void warn_of_few_units(const struct sampler *sampler)
              e->unit_count, e->unit_count == 1 ? " was" : "s were", sampler->units_trusted);
 }
 
-/* How much of a timer's wait is left over depends on the estimated time before it. */
+/* How much of a timer's wait is left over depends on the estimated time before it. With an
+ * accelerator the sleep is that of launches and copies, whose length is known. */
 static void warn_of_sleep(const struct sampler *sampler)
 {
     const struct estimator *e = sampler->estimator;
     double asleep = (double)(sampler->slept + sampler->stalled) / estimator_value(e, "sim_cycle");
-    if (e->unit_count > 0 && asleep > SLEEP_NEGLIGIBLE)
+    if (e->unit_count > 0 && asleep > SLEEP_NEGLIGIBLE && !sampler->policy->takes_accelerator)
         warn(sampler->sim->launch.warnings,
              "all threads wait for a timer in %.0f%% of the run time, and the interval allows for "
              "no "

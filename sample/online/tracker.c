@@ -6,13 +6,9 @@
 
 #include "sample/short.h"
 #include "util/alloc.h"
-#include "util/random.h"
 
-/* The memory profile takes stretches of so many intervals. At first it takes them all, and later
- * this many each time that the run doubles, so that it costs a long run next to nothing. */
 enum {
-    STRETCH_INTERVALS = 4,
-    STRETCHES_IN_DOUBLING = 256,
+    PROFILED_IN_DOUBLING = 1024 /* intervals */
 };
 
 /* With the same code, a rough CPI that is 13% higher is at the default distance of 25%. */
@@ -34,15 +30,6 @@ void tracker_prepare(struct sampler *sampler)
     signature_has_memory(sampler->options, policy); /* refuses an unknown value early */
     if (parameter(sampler, "refresh") == 1)
         fatal("-%s:refresh 1 would measure everything; use 2 or more, or 0 for never", policy);
-}
-
-/* The inverse of the present interval's chance to be drawn for the profile, or 0 if it was not. */
-static uint64_t weight_in_profile(const struct phase_tracker *t)
-{
-    uint64_t stretch = t->intervals / STRETCH_INTERVALS;
-    uint64_t period = (uint64_t)1 << log2_u64(max_u64(stretch / STRETCHES_IN_DOUBLING, 1));
-    uint64_t offset = stretch % period;
-    return offset == mix64(stretch - offset) % period ? period : 0;
 }
 
 static void set_traced(struct phase_tracker *t, bool is_traced)
@@ -94,7 +81,7 @@ static uint32_t classify(struct phase_tracker *t, uint64_t instructions)
         t->signature[buckets + d] = MEMORY_SCALE * seen.signature[d];
     seen.number = t->intervals;
     seen.phase = phases_classify(t->phases, t->signature, instructions);
-    seen.weight = (float)weight_in_profile(t);
+    seen.weight = (float)memory_profile_weight(t->intervals, PROFILED_IN_DOUBLING);
     if (seen.weight > 0 || t->is_measured)
         *APPEND(t->memory.interval, t->memory.count) = seen;
     return seen.phase;
@@ -112,7 +99,7 @@ uint32_t tracker_end_interval(struct phase_tracker *t)
     t->intervals++;
     t->predicted_right += predicted == phase;
     t->is_measured = false;
-    set_traced(t, t->has_memory || weight_in_profile(t) > 0);
+    set_traced(t, t->has_memory || memory_profile_weight(t->intervals, PROFILED_IN_DOUBLING) > 0);
     return phase;
 }
 

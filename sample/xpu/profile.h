@@ -2,6 +2,7 @@
 #ifndef SAMPLE_XPU_PROFILE_H
 #define SAMPLE_XPU_PROFILE_H
 
+#include "sample/memory-profile.h"
 #include "sample/xpu/slices.h"
 #include "sim/smp/smp.h"
 
@@ -18,6 +19,7 @@ struct slice_place {
 struct xpu_profile {
     struct xpu_slices slices; /* each point weighs its slice's cycles */
     struct slice_place *place;
+    struct memory_profile memory; /* of some slices; of all, if the signature has memory */
 };
 
 /* Fast-forwards through the whole window. A slice ends at the first end of a kernel by which it has

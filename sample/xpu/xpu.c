@@ -38,6 +38,7 @@ static const struct option OPTIONS[] = {
      .max = 100, .needs = {NEEDS_ABSENCE("xpu:k")}},
     {"xpu:slice", OPTION_COUNT, "10k", .help = "least work in a slice; shorter kernels are joined",
      .max = 1e13},
+    SIGNATURE_OPTION("xpu"),
     {0},
 };
 
@@ -80,6 +81,7 @@ static void prepare(struct sampler *sampler)
         fatal("-warm %s cannot warm an accelerator; choose none, continuous, or a number of "
               "instructions",
               option_text(options, "warm"));
+    signature_has_memory(options, "xpu"); /* refuses an unknown value early */
     plan.length = plan.length / option_count(options, "cores") * sampler->sim->cores;
     sampler->state = NEW(struct xpu_sampler, .sim = sampler->sim, .warming = plan,
                          .region_file = output_open(option_text(options, "xpu:write_regions")),
@@ -282,6 +284,14 @@ static void report_sample(struct xpu_sampler *x, const struct clustering *c)
              100 * share, slices);
 }
 
+static void check_clusters(struct xpu_sampler *x, const struct clustering *c)
+{
+    struct memory_profile *memory = &x->profile.memory;
+    for (size_t i = 0; i < memory->count; i++)
+        memory->interval[i].phase = c->label[memory->interval[i].number];
+    memory_profile_check(memory, x->sampler, 0, "ask for more clusters by -xpu:k");
+}
+
 static void xpu_run(struct sampler *sampler)
 {
     struct xpu_sampler *x = sampler->state;
@@ -299,6 +309,7 @@ static void xpu_run(struct sampler *sampler)
         } else {
             measure_regions(x);
             report_sample(x, &clustering);
+            check_clusters(x, &clustering);
         }
         if (x->region_file)
             write_regions(x, x->region_file->stream);

@@ -119,6 +119,19 @@ def test_xpu_point_is_the_default_and_agrees_with_full_detail(tmp_path):
     assert work == pytest.approx(run.stats["work_insn"], rel=1e-3)
 
 
+def test_a_kernel_at_two_speeds_gets_a_warning_or_two_clusters():
+    """Launches take much of the run, and get no warning, as their time is known."""
+    words = ["-xpu:kernel", "gather", "-xpu:machine", "-pipeline in-order", "-xpu:launch", "30k"]
+    program = build("selection/gather.c")
+    true_cycles = detail(*words, program).stats["sim_cycle"]
+    code, memory = (sim(*words, "-xpu:signature", kind, program) for kind in ("code", "memory"))
+    assert abs(code.stats["sim_cycle"] / true_cycles - 1) > 0.1
+    assert len(code.json["warnings"]) == 1
+    assert "add -xpu:signature memory" in code.json["warnings"][0]
+    assert memory.stats["sim_cycle"] == pytest.approx(true_cycles, rel=0.03)
+    assert memory.json["warnings"] == []
+
+
 def test_the_cold_first_slice_stands_for_itself(tmp_path):
     sim("-sample", "auto", *FOUR, "-xpu:write_labels", "labels", openmp(), "steps", 24,
         cwd=tmp_path)
