@@ -151,7 +151,7 @@ static inline size_t sram_access(struct sram *sram, uint64_t number)
 {
     size_t index = sram_index(sram, number);
     sram->writes++;
-    if (unlikely(!sram_is_warm(sram, index))) {
+    if (sram->cold_entries > 0 && unlikely(!sram_is_warm(sram, index))) {
         sram_count_cold(sram, sram->list->mistaken);
         sram_mark_warm(sram, index);
     }

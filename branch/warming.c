@@ -524,8 +524,8 @@ static void log_for_l0_btb(struct bpred *bpred, const struct transfer_batch *bat
     for (size_t done = 0, part; done < batch->all.count; done += part) {
         const size_t at = bpred->l0_backlog % L0_WARMING_TRANSFERS;
         part = min_u64(batch->all.count - done, L0_WARMING_TRANSFERS - at);
-        memcpy(&log->transfer[at], &batch->all.at[done], part * sizeof(listed_t));
-        memcpy(&log->destination[at], &batch->destinations.at[done], part * sizeof(listed_t));
+        memmove(&log->transfer[at], &batch->all.at[done], part * sizeof(listed_t));
+        memmove(&log->destination[at], &batch->destinations.at[done], part * sizeof(listed_t));
         bpred->l0_backlog += part;
     }
 }

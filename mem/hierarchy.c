@@ -28,7 +28,8 @@ void hierarchy_attach(struct hierarchy *hierarchy, const struct page_table *page
 void hierarchy_warm_fetch(const struct hierarchy *h, addr_t pc)
 {
     if (h->mmu) {
-        mmu_warm(&h->mmu->code, pc, pc, false);
+        mmu_warm_tlb(&h->mmu->code, pc);
+        mmu_warm_cache(&h->mmu->code, pc, pc, false);
         return;
     }
     if (h->il1)
@@ -40,7 +41,8 @@ void hierarchy_warm_fetch(const struct hierarchy *h, addr_t pc)
 void hierarchy_warm_data(const struct hierarchy *h, addr_t pc, addr_t address, bool write)
 {
     if (h->mmu) {
-        mmu_warm(&h->mmu->data, pc, address, write);
+        mmu_warm_tlb(&h->mmu->data, address);
+        mmu_warm_cache(&h->mmu->data, pc, address, write);
         return;
     }
     if (h->dl1)

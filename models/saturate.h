@@ -4,9 +4,10 @@
 
 #include "util/base.h"
 
+/* It has no branch, as the host could seldom predict the direction. */
 static inline int saturating_step(int value, bool up, int least, int most)
 {
-    return up ? value + (value < most) : value - (value > least);
+    return value + (up & (value < most)) - (!up & (value > least));
 }
 
 /* From 0 to 2^bits - 1. */

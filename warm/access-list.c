@@ -114,7 +114,8 @@ static ALWAYS_INLINE void expand_blocks(struct fetch_list *list, const struct si
         list->before[i].word = totals;
         totals += lines.totals[i];
     }
-    list->before[blocks].word = totals;
+    for (size_t i = blocks; i <= COLUMN_BLOCKS; i++)
+        list->before[i].word = totals;
     finish_list(&list->lines, shape, (size_t)(access - list->lines.access));
 }
 

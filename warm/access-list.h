@@ -72,7 +72,7 @@ union block_totals {
 struct fetch_list {
     struct side_accesses lines;
     size_t blocks;
-    union block_totals before[COLUMN_BLOCKS + 1]; /* each block, and the end */
+    union block_totals before[COLUMN_BLOCKS + 1]; /* each block; the rest are those of the end */
 };
 
 /* Lists as many of the blocks as surely fit, which is at least one. */

@@ -8,6 +8,7 @@
  * undone. */
 #include "warm/filtered.h"
 
+#include "mem/cache/lines.h"
 #include "mem/cache/prefetch.h"
 #include "mem/cache/virtual-filter.h"
 #include "mem/cache/write-stream.h"
@@ -30,8 +31,9 @@ struct side {
     const uint64_t *filter[SIDE_TABLES];
     struct side_shape shape;
     bool shows[2]; /* whether the cache's prefetcher sees reads that hit, and writes */
-    /* The accesses that were made in full, which the tables have counted themselves. */
-    uint64_t made, made_writes;
+    bool fetches, has_filter[SIDE_TABLES];
+    /* The accesses that each table has served in full, and so has counted itself. */
+    uint64_t served[SIDE_TABLES], served_writes;
 };
 
 struct filtered {
@@ -44,7 +46,7 @@ struct filtered {
     const struct block **block;
     const uint64_t *ref;
     size_t next_block, next_ref;     /* to be fetched, and to be made */
-    size_t near_block;               /* at or before the one that makes that reference */
+    size_t first_ahead;              /* the block at which the fetches began to run ahead */
     size_t next_fetch, next_access;  /* in the two lists, or before */
     size_t first_listed, listed_end; /* the references that `accesses` covers */
     struct fetch_list fetches;
@@ -95,13 +97,17 @@ static ALWAYS_INLINE void advance_clocks(const struct side *side, uint64_t uses)
             side->table[t]->clock += uses;
 }
 
-/* For an access that is known to hit. */
+/* These two are for an access that is known to hit. */
+static ALWAYS_INLINE void record_use_of(const struct side *side, enum table_of_side t, uint64_t ref)
+{
+    if (side->table[t])
+        *entry_of(side, t, ref)->last_use = ++side->table[t]->clock;
+}
+
 static ALWAYS_INLINE void record_use(const struct side *side, uint64_t ref)
 {
-#pragma GCC unroll 2
-    for (int t = 0; t < SIDE_TABLES; t++)
-        if (side->table[t])
-            *entry_of(side, t, ref)->last_use = ++side->table[t]->clock;
+    record_use_of(side, OF_CACHE, ref);
+    record_use_of(side, OF_TLB, ref);
 }
 
 /* Records the uses of a list's accesses, from number `i` to the first that misses or whose source
@@ -129,28 +135,84 @@ static ALWAYS_INLINE size_t take_hits(const struct side *side, const struct side
 
 /* Single accesses */
 
-/* Makes an access in full, and tells the filters what is then known of it. */
-static __attribute__((noinline)) void access_in_full(const struct filtered *f, struct side *side,
-                                                     addr_t pc, uint64_t ref)
+static const struct known_page *page_of(const struct side *side, addr_t address)
 {
     static const struct known_page untranslated;
-    const addr_t address = ref >> 1;
-    if (side->mmu)
-        mmu_warm(side->mmu, pc, address, ref & 1);
-    else if (side == &f->code)
-        hierarchy_warm_fetch(f->hierarchy, pc);
-    else
-        hierarchy_warm_data(f->hierarchy, pc, address, ref & 1);
-    side->made++;
-    side->made_writes += ref & 1;
+    return side->mmu ? mmu_page(side->mmu, address) : &untranslated;
+}
 
-    const struct known_page *page = side->mmu ? mmu_page(side->mmu, address) : &untranslated;
-    const addr_t tlb_key = address + page->to_tlb_key;
-    if (!filter_has(side, OF_TLB, ref) && side->filter[OF_TLB] != &f->never.key)
-        virtual_filter_learn(side->table[OF_TLB], address, tlb_key, tlb_key);
-    if (!filter_has(side, OF_CACHE, ref) && side->filter[OF_CACHE] != &f->never.key)
-        virtual_filter_learn(side->table[OF_CACHE], address, address + page->to_physical[false],
+/* These two make an access that a filter lacks, and tell the filter what is then known of it. */
+static __attribute__((noinline)) void serve_in_tlb(struct side *side, uint64_t ref)
+{
+    const addr_t address = ref >> 1;
+    struct cache *tlb = side->table[OF_TLB];
+    if (side->mmu)
+        mmu_warm_tlb(side->mmu, address);
+    else
+        cache_warm(tlb, side->fetches ? address : 0, address, false);
+    side->served[OF_TLB]++;
+    if (side->has_filter[OF_TLB]) {
+        const addr_t key = address + page_of(side, address)->to_tlb_key;
+        virtual_filter_learn(tlb, address, key, key);
+    }
+}
+
+/* The sets of the levels below are seldom in the host's own caches. This lets it load them all at
+ * once, and meanwhile do other work. */
+static ALWAYS_INLINE void preload_sets_below(const struct side *side, uint64_t ref)
+{
+    const addr_t physical = (ref >> 1) + page_of(side, ref >> 1)->to_physical[ref & 1];
+    for (const struct cache *c = side->table[OF_CACHE]->config.next; c; c = c->config.next) {
+        const size_t set = set_of(c, physical, UNTIMED);
+        __builtin_prefetch(&c->tag[set]);
+        __builtin_prefetch(&c->tag[set + c->config.ways - 1]);
+        __builtin_prefetch(&c->dirty[set]);
+        __builtin_prefetch(c->line_state + set * c->config.replacement->line_size);
+    }
+}
+
+static __attribute__((noinline)) void serve_in_cache(struct side *side, addr_t pc, uint64_t ref)
+{
+    const addr_t address = ref >> 1;
+    struct cache *cache = side->table[OF_CACHE];
+    if (side->mmu)
+        mmu_warm_cache(side->mmu, pc, address, ref & 1);
+    else if (side->fetches)
+        cache_warm_fetch(cache, pc);
+    else
+        cache_warm(cache, pc, address, ref & 1);
+    side->served[OF_CACHE]++;
+    side->served_writes += ref & 1;
+    if (side->has_filter[OF_CACHE]) {
+        const struct known_page *page = page_of(side, address);
+        virtual_filter_learn(cache, address, address + page->to_physical[false],
                              address + page->to_physical[true]);
+    }
+}
+
+/* The first step of any access. */
+static ALWAYS_INLINE void translate(struct side *side, uint64_t ref)
+{
+    if (likely(filter_has(side, OF_TLB, ref)))
+        record_use_of(side, OF_TLB, ref);
+    else
+        serve_in_tlb(side, ref);
+}
+
+/* The second step, if the filter has the access. */
+static ALWAYS_INLINE bool try_hit(const struct side *side, uint64_t ref)
+{
+    if (unlikely(!filter_has(side, OF_CACHE, ref)))
+        return false;
+    record_use_of(side, OF_CACHE, ref);
+    return true;
+}
+
+static void fetch(struct side *code, addr_t pc)
+{
+    translate(code, pc << 1);
+    if (!try_hit(code, pc << 1))
+        serve_in_cache(code, pc, pc << 1);
 }
 
 /* A hit that a prefetcher or write streaming must see. */
@@ -179,16 +241,12 @@ static ALWAYS_INLINE bool watches_data(const struct filtered *f)
     return f->data.table[OF_CACHE] && !f->data.table[OF_CACHE]->plain;
 }
 
-/* Makes the next reference. */
-static ALWAYS_INLINE void access_data(struct filtered *f, addr_t pc)
+static ALWAYS_INLINE void access_data(struct filtered *f, addr_t pc, uint64_t ref)
 {
-    const uint64_t ref = f->ref[f->next_ref++];
-    if (unlikely(!is_known(&f->data, ref))) {
-        access_in_full(f, &f->data, pc, ref);
-        return;
-    }
-    record_use(&f->data, ref);
-    if (watches_data(f))
+    translate(&f->data, ref);
+    if (!try_hit(&f->data, ref))
+        serve_in_cache(&f->data, pc, ref);
+    else if (watches_data(f))
         show_hit(&f->data, pc, ref);
 }
 
@@ -202,17 +260,17 @@ static void finish_block(struct filtered *f, const struct block *block, const st
     uint64_t last_hit = UINT64_MAX;
     for (const struct insn *end = block->insn + block->count; insn < end; pc += insn++->length) {
         if (!is_known(&f->code, pc << 1)) {
-            access_in_full(f, &f->code, pc, pc << 1);
+            fetch(&f->code, pc);
             last_hit = UINT64_MAX;
         } else if (last_hit != pc >> bits) {
             record_use(&f->code, pc << 1);
             last_hit = pc >> bits;
         }
         if (insn->flags & INSN_MEMORY)
-            access_data(f, pc);
+            access_data(f, pc, f->ref[f->next_ref++]);
     }
     while (f->next_ref < refs_end) /* the further lines of a wide access */
-        access_data(f, block->last_pc);
+        access_data(f, block->last_pc, f->ref[f->next_ref++]);
 }
 
 /* The fetches */
@@ -234,15 +292,25 @@ static __attribute__((noinline)) void fetch_ahead(struct filtered *f)
     f->next_block = min_u64(access_source(list->access[f->next_fetch]), f->fetches.blocks);
 }
 
-/* Brings `near_block` to the block that made a reference. Returns the instruction, and its address.
- */
-static const struct insn *find_ref(struct filtered *f, size_t ref, addr_t *pc)
+/* The block that made a reference. It counts those that begin by then, first in groups: the host
+ * could not predict a search, and would wait for each step of one without branches. */
+static ALWAYS_INLINE size_t block_of_ref(const struct filtered *f, size_t ref)
 {
-    size_t block = f->near_block;
-    while (refs_before(f, block + 1) <= ref)
-        block++;
-    f->near_block = block;
-    return insn_of_ref(f->block[block], ref - refs_before(f, block), pc);
+    size_t block = 0;
+#pragma GCC unroll 4
+    for (size_t step = COLUMN_BLOCKS / 4; step > 0; step /= 4)
+        block += step * ((refs_before(f, block + step) <= ref) +
+                         (refs_before(f, block + 2 * step) <= ref) +
+                         (refs_before(f, block + 3 * step) <= ref));
+    return block;
+}
+
+static addr_t pc_of_ref(const struct filtered *f, size_t ref)
+{
+    const size_t block = block_of_ref(f, ref);
+    addr_t pc;
+    insn_of_ref(f->block[block], ref - refs_before(f, block), &pc);
+    return pc;
 }
 
 /* It grows when a level below recalls a line. */
@@ -256,17 +324,17 @@ static ALWAYS_INLINE uint64_t empty_code_lines(const struct filtered *f)
 static __attribute__((noinline)) void refetch(struct filtered *f)
 {
     const struct side_accesses *list = &f->fetches.lines;
+    const size_t ref = f->next_ref - 1, block = block_of_ref(f, ref);
     addr_t pc;
-    const struct insn *insn = find_ref(f, f->next_ref - 1, &pc);
-    while (f->next_fetch > 0 && access_source(list->access[f->next_fetch - 1]) > f->near_block) {
+    const struct insn *insn = insn_of_ref(f->block[block], ref - refs_before(f, block), &pc);
+    while (f->next_fetch > 0 && access_source(list->access[f->next_fetch - 1]) > block) {
         const size_t i = --f->next_fetch;
         uint64_t *last_use = entry_at(f->code.filter[OF_CACHE], list->slot[OF_CACHE][i])->last_use;
         if (*last_use != 0) /* the line is not empty */
             *last_use = f->earlier_use[i];
     }
-    f->next_block = f->near_block + 1;
-    finish_block(f, f->block[f->near_block], insn + 1, pc + insn->length,
-                 refs_before(f, f->next_block));
+    f->next_block = block + 1;
+    finish_block(f, f->block[block], insn + 1, pc + insn->length, refs_before(f, f->next_block));
 }
 
 /* Takes the next block in order. Most that miss do so in their first fetch, and the rest of such a
@@ -277,11 +345,11 @@ static void take_missed_block(struct filtered *f)
     const struct insn *insn = block->insn;
     addr_t pc = block->pc;
     if (!is_known(&f->code, pc << 1)) {
-        access_in_full(f, &f->code, pc, pc << 1);
+        fetch(&f->code, pc);
         if (is_known(&f->code, pc << 1))
             return;
         if (insn->flags & INSN_MEMORY)
-            access_data(f, pc);
+            access_data(f, pc, f->ref[f->next_ref++]);
         pc += insn++->length;
     }
     finish_block(f, block, insn, pc, refs_before(f, ++f->next_block));
@@ -291,7 +359,7 @@ static void take_missed_block(struct filtered *f)
 
 /* Advances to the first reference that misses, or else to number `end`, but not past those that are
  * listed. The next reference must be known to hit. */
-static ALWAYS_INLINE void skip_data_hits(struct filtered *f, size_t end)
+static __attribute__((noinline)) void skip_data_hits(struct filtered *f, size_t end)
 {
     struct side_accesses *list = &f->accesses;
     if (f->next_ref >= f->listed_end) {
@@ -324,10 +392,13 @@ static __attribute__((noinline)) bool catch_up(struct filtered *f)
                 skip_data_hits(f, end);
             continue;
         }
-        addr_t pc = 0;
-        if (f->hierarchy->needs_pcs)
-            find_ref(f, f->next_ref, &pc);
-        access_in_full(f, &f->data, pc, f->ref[f->next_ref++]);
+        const uint64_t ref = f->ref[f->next_ref];
+        translate(&f->data, ref);
+        if (!try_hit(&f->data, ref)) {
+            preload_sets_below(&f->data, ref);
+            serve_in_cache(&f->data, f->hierarchy->needs_pcs ? pc_of_ref(f, f->next_ref) : 0, ref);
+        }
+        f->next_ref++;
         if (unlikely(empty_code_lines(f) != empty_lines))
             return false;
     }
@@ -348,38 +419,15 @@ static ALWAYS_INLINE size_t list_pcs(const struct block *block, addr_t *pcs)
     return count;
 }
 
-/* access_in_full() for a cache with no filter and no MMU, whose TLB is known to hit. */
-static ALWAYS_INLINE void access_unfiltered(struct side *data, addr_t pc, uint64_t ref)
-{
-    struct cache *tlb = data->table[OF_TLB];
-    if (tlb) {
-        *entry_of(data, OF_TLB, ref)->last_use = ++tlb->clock;
-        tlb->sram->reads++;
-    }
-    data->made++;
-    data->made_writes += ref & 1;
-    cache_warm_slowly(data->table[OF_CACHE], pc, ref >> 1, ref & 1);
-}
-
 /* Makes the references up to number `end`. `pc` has the PCs of the first `count`, and the rest are
  * the last one's further lines. */
 static ALWAYS_INLINE bool show_references(struct filtered *f, const addr_t *pc, size_t count,
                                           size_t end)
 {
-    const struct side data = f->data;
     const uint64_t empty_lines = empty_code_lines(f), *ref = f->ref + f->next_ref;
     const size_t first = f->next_ref;
-    const bool is_unfiltered = !data.mmu && data.filter[OF_CACHE] == &f->never.key;
     for (size_t i = 0; i < end - first; i++) {
-        const addr_t at = pc[min_u64(i, count - 1)];
-        if (is_unfiltered && filter_has(&data, OF_TLB, ref[i])) {
-            access_unfiltered(&f->data, at, ref[i]);
-        } else if (likely(is_known(&data, ref[i]))) {
-            record_use(&data, ref[i]);
-            show_hit(&data, at, ref[i]);
-        } else {
-            access_in_full(f, &f->data, at, ref[i]);
-        }
+        access_data(f, pc[min_u64(i, count - 1)], ref[i]);
         if (unlikely(empty_code_lines(f) != empty_lines)) {
             f->next_ref = first + i + 1;
             return false;
@@ -393,7 +441,7 @@ static ALWAYS_INLINE bool show_references(struct filtered *f, const addr_t *pc, 
  * further lines have no place in it. */
 static __attribute__((noinline)) bool catch_up_watched(struct filtered *f)
 {
-    for (size_t block = f->near_block; block < f->next_block;) {
+    for (size_t block = f->first_ahead; block < f->next_block;) {
         addr_t pcs[PCS_AT_ONCE + BLOCK_MAX];
         size_t count = 0;
         do
@@ -412,7 +460,7 @@ static void warm_listed_blocks(struct filtered *f)
 {
     f->next_block = f->next_ref = f->next_fetch = f->listed_end = 0;
     while (f->next_block < f->fetches.blocks) {
-        f->near_block = f->next_block;
+        f->first_ahead = f->next_block;
         if (is_known(&f->code, f->block[f->next_block]->pc << 1))
             fetch_ahead(f);
         if (!(watches_data(f) ? catch_up_watched(f) : catch_up(f)))
@@ -450,6 +498,7 @@ static void connect_table(struct filtered *f, struct side *side, enum table_of_s
     side->shape.line_bits = (unsigned)min_u64(side->shape.line_bits, table->block_bits);
     if (!filter)
         return;
+    side->has_filter[t] = true;
     update_filter(table, side->mmu ? &side->mmu->mmu->data : NULL);
     side->filter[t] = &filter->entry[0].key;
     side->shape.of[t] =
@@ -463,8 +512,8 @@ static void connect_sides(struct filtered *f, const struct hierarchy *h)
     f->unused_time = 0;
     f->always = (struct virtual_hit){UINT64_MAX, &f->unused_time};
     f->never = (struct virtual_hit){0};
-    f->code =
-        (struct side){.mmu = h->mmu ? &h->mmu->code : NULL, .shape.line_bits = BASE_PAGE_BITS};
+    f->code = (struct side){
+        .mmu = h->mmu ? &h->mmu->code : NULL, .fetches = true, .shape.line_bits = BASE_PAGE_BITS};
     f->data =
         (struct side){.mmu = h->mmu ? &h->mmu->data : NULL, .shape.line_bits = BASE_PAGE_BITS};
     connect_table(f, &f->code, OF_TLB, h->itlb, true);
@@ -481,10 +530,10 @@ static void count_hits(const struct side *side, uint64_t accesses, uint64_t writ
 {
     struct cache *tlb = side->table[OF_TLB], *cache = side->table[OF_CACHE];
     if (tlb)
-        tlb->sram->reads += accesses - side->made;
+        tlb->sram->reads += accesses - side->served[OF_TLB];
     if (cache) {
-        cache->sram->reads += accesses - side->made - (writes - side->made_writes);
-        cache->sram->writes += writes - side->made_writes;
+        cache->sram->reads += accesses - side->served[OF_CACHE] - (writes - side->served_writes);
+        cache->sram->writes += writes - side->served_writes;
     }
 }
 

@@ -13,7 +13,9 @@
 #include "cache.h"
 
 enum {
-    VIRTUAL_FILTER_ENTRIES = 2048,
+    /* Several times the lines of a large first level, as two that share an entry keep missing it.
+     * Only the entries in use take room in the host's caches. */
+    VIRTUAL_FILTER_ENTRIES = 8192,
     GENERATION_SHIFT = 49, /* the bits of a reference */
 };
 

@@ -193,6 +193,17 @@ static struct access after_translation(struct mmu *mmu, struct access access,
     return access;
 }
 
+static ALWAYS_INLINE struct cache_request request_for(const struct mmu_side *side, addr_t pc,
+                                                      addr_t address, addr_t physical,
+                                                      unsigned page_bits, bool write, cycle_t now)
+{
+    enum request_kind kind = side->fetches ? REQUEST_FETCH : write ? REQUEST_STORE : REQUEST_LOAD;
+    struct cache_request request = cache_request_for(side->cache, kind, pc, physical, now);
+    request.virtual_address = address;
+    request.page_bits = (uint8_t)page_bits;
+    return request;
+}
+
 /* Any access. `supplied` is as in struct cache_request. */
 static __attribute__((noinline)) struct access access_slowly(struct mmu_side *side, addr_t pc,
                                                              addr_t address, bool write,
@@ -211,13 +222,8 @@ static __attribute__((noinline)) struct access access_slowly(struct mmu_side *si
         cache_try_timed_hit(cache, physical, write, translation.ready, &line)) {
         access = cache_hit_time(cache, line, true, translation.ready);
     } else if (cache) {
-        enum request_kind kind = side->fetches ? REQUEST_FETCH
-                                 : write       ? REQUEST_STORE
-                                               : REQUEST_LOAD;
         struct cache_request request =
-            cache_request_for(cache, kind, pc, physical, translation.ready);
-        request.virtual_address = address;
-        request.page_bits = (uint8_t)page_bits;
+            request_for(side, pc, address, physical, page_bits, write, translation.ready);
         request.supplied = supplied;
         side->accessed_at = now;
         access = cache_submit(cache, &request);
@@ -244,9 +250,21 @@ struct access mmu_access(struct mmu_side *side, addr_t pc, addr_t address, bool 
     return cache_hit_time(side->cache, line, true, now);
 }
 
-void mmu_warm(struct mmu_side *side, addr_t pc, addr_t address, bool write)
+void mmu_warm_tlb(struct mmu_side *side, addr_t address)
 {
-    access_slowly(side, pc, address, write, UNTIMED_CYCLE, 0);
+    translate(side, address, mmu_page(side, address), UNTIMED_CYCLE);
+}
+
+void mmu_warm_cache(struct mmu_side *side, addr_t pc, addr_t address, bool write)
+{
+    const struct known_page *page = mmu_page(side, address);
+    addr_t physical = address + page->to_physical[write];
+    size_t line;
+    if (!side->cache || cache_try_hit(side->cache, physical, write, &line))
+        return;
+    struct cache_request request =
+        request_for(side, pc, address, physical, page_bits_of(page), write, UNTIMED_CYCLE);
+    cache_submit(side->cache, &request);
 }
 
 struct access mmu_store_line(struct mmu_side *side, addr_t pc, addr_t address, cycle_t now)

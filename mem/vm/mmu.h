@@ -74,9 +74,11 @@ void mmu_attach(struct mmu *mmu, const struct page_table *pages);
 /* Forgets the walks in flight. */
 void mmu_settle(struct mmu *mmu);
 
-/* A fetch, load or store at a relocated address, with and without time. */
+/* A fetch, load or store at a relocated address. */
 struct access mmu_access(struct mmu_side *side, addr_t pc, addr_t address, bool write, cycle_t now);
-void mmu_warm(struct mmu_side *side, addr_t pc, addr_t address, bool write);
+/* The same without time, in its two steps. */
+void mmu_warm_tlb(struct mmu_side *side, addr_t address);
+void mmu_warm_cache(struct mmu_side *side, addr_t pc, addr_t address, bool write);
 /* A store of a whole line; and an access that needs no cache, and takes a cycle if it is timed. */
 struct access mmu_store_line(struct mmu_side *side, addr_t pc, addr_t address, cycle_t now);
 struct access mmu_translate(struct mmu_side *side, addr_t address, cycle_t now);

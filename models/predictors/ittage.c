@@ -2,8 +2,8 @@
  * TAGE with targets in place of directions. The matching entry with the longest history provides
  * the target, and a wrong one claims entries with longer histories still. The BTB is the base. */
 #include "models/history.h"
-#include "models/predictor-warming.h"
 #include "models/saturate.h"
+#include "models/tage-warming.h"
 #include "util/error.h"
 
 enum {
@@ -11,6 +11,7 @@ enum {
     TAG_BITS = 11,
     TARGET_BITS = 47,
     CONFIDENCE_BITS = 2,
+    CONFIDENCE_MAX = (1 << CONFIDENCE_BITS) - 1,
     HISTORY_BITS = 10, /* of the target of a jump or call */
     ALLOCATIONS_MAX = 2,
     PRESSURE_BITS = 8,
@@ -102,20 +103,23 @@ static struct tagged_target *entry_at(const struct ittage *t, const struct ittag
     return (struct tagged_target *)t->tagged->data + r->index[table];
 }
 
-static addr_t predict(void *self, struct branch *branch, addr_t from_btb)
+/* These two are for a hash of the PC and the table's history. */
+static ALWAYS_INLINE uint32_t index_of(uint64_t hash, int table, uint32_t entries)
 {
-    struct ittage *t = self;
-    struct ittage_record *r = branch->record;
-    const struct long_history history = t->history;
-    const struct tagged_target *entry = t->tagged->data;
-    const uint64_t key = branch->pc * GOLDEN_RATIO, entries = t->entries;
+    return (uint32_t)table * entries + (uint32_t)((hash >> 32) * entries >> 32);
+}
+
+static ALWAYS_INLINE uint16_t tag_of(uint64_t hash)
+{
+    return 1 << TAG_BITS | (hash >> 28) % (1 << TAG_BITS);
+}
+
+/* The record has the jump's index and tag in each table. */
+static addr_t choose(struct ittage *t, struct ittage_record *r, addr_t from_btb)
+{
     unsigned matches = 1; /* a bit for each table; bit 0 stands for the BTB */
-    for (int i = 0, tables = t->tables; i < tables; i++) {
-        uint64_t hash = long_history_fold(&history, t->window[i], key);
-        r->index[i] = (uint32_t)(i * entries + ((hash >> 32) * entries >> 32));
-        r->tag[i] = 1 << TAG_BITS | (hash >> 28) % (1 << TAG_BITS);
-        matches |= (unsigned)(entry[r->index[i]].tag == r->tag[i]) << (i + 1);
-    }
+    for (int i = 0, tables = t->tables; i < tables; i++)
+        matches |= (unsigned)(entry_at(t, r, i)->tag == r->tag[i]) << (i + 1);
     const struct longest_matches longest = longest_matches(matches);
     r->provider = longest.provider;
     r->provided = r->provider == NONE ? from_btb : entry_at(t, r, r->provider)->target;
@@ -123,6 +127,19 @@ static addr_t predict(void *self, struct branch *branch, addr_t from_btb)
     t->tagged->reads++;
     r->unsure = r->provider != NONE && entry_at(t, r, r->provider)->confidence == 0;
     return r->predicted = r->unsure && t->state.use_alternate >= 0 ? r->alternate : r->provided;
+}
+
+static addr_t predict(void *self, struct branch *branch, addr_t from_btb)
+{
+    struct ittage *t = self;
+    struct ittage_record *r = branch->record;
+    const struct long_history history = t->history;
+    for (int i = 0, tables = t->tables; i < tables; i++) {
+        uint64_t hash = long_history_fold(&history, t->window[i], branch->pc * GOLDEN_RATIO);
+        r->index[i] = index_of(hash, i, t->entries);
+        r->tag[i] = tag_of(hash);
+    }
+    return choose(t, r, from_btb);
 }
 
 /* Takes useless entries in longer tables, but not in neighbouring ones. When too many are found
@@ -176,26 +193,126 @@ static void update(void *self, const struct branch *branch, addr_t target)
         train_provider(self, r, target);
 }
 
-static const struct target_predictor ittage;
+/* Warming */
 
-/* The whole batch joins the history first, which is then wound back to each indirect jump. */
+/* Where each indirect jump of a batch falls in each table. */
+struct ittage_places {
+    _Alignas(VECTOR_BYTES) uint32_t index[TABLES_MAX][BATCH_BLOCKS];
+    uint16_t tag[TABLES_MAX][BATCH_BLOCKS];
+};
+
+/* The history's hash at each jump, or so many symbols before. `count` is its length then. */
+static SCALAR_LOOP void read_hashes(const struct long_history *history, const uint32_t *count,
+                                    size_t jumps, uint32_t age, uint64_t *restrict hash)
+{
+    for (size_t j = 0; j < jumps; j++)
+        hash[j] = history->hash[(count[j] - age) & history->mask];
+}
+
+/* The whole batch has joined the history. */
+static ALWAYS_INLINE void place_jumps(const struct ittage *t, const struct transfer_batch *batch,
+                                      struct ittage_places *places)
+{
+    const size_t jumps = batch->indirect.count;
+    const uint32_t before = t->history.count - (uint32_t)batch->all.count, entries = t->entries;
+    struct list_places transfers;
+    list_places_of(&batch->all, &transfers);
+    uint32_t count[BATCH_BLOCKS];
+    for (size_t j = 0; j < jumps; j++)
+        count[j] = before + (uint32_t)list_rank(&transfers, batch->indirect.at[j]);
+    _Alignas(VECTOR_BYTES) uint64_t latest[BATCH_BLOCKS], earlier[TABLES_MAX][BATCH_BLOCKS];
+    read_hashes(&t->history, count, jumps, 0, latest);
+    for (int i = 0; i < t->tables; i++)
+        read_hashes(&t->history, count, jumps, t->window[i].length, earlier[i]);
+    for (int i = 0; i < t->tables; i++) {
+        const struct history_window window = t->window[i];
+        FOR_EACH_LANE (j, jumps) {
+            const uint64_t key = listed_pc(batch->indirect.at[j]) * GOLDEN_RATIO;
+            const uint64_t hash = history_fold(latest[j], earlier[i][j], window, key);
+            places->index[i][j] = index_of(hash, i, entries);
+            places->tag[i][j] = tag_of(hash);
+        }
+    }
+}
+
+/* Returns the prediction of jump number `j`. */
+static addr_t predict_and_train(struct ittage *t, const struct ittage_places *places, size_t j,
+                                addr_t from_btb, addr_t target)
+{
+    struct ittage_record r;
+    for (int i = 0; i < t->tables; i++) {
+        r.index[i] = places->index[i][j];
+        r.tag[i] = places->tag[i][j];
+    }
+    t->tagged->list->mistaken = choose(t, &r, from_btb) != target;
+    update(t, &(struct branch){.record = &r}, target);
+    return r.predicted;
+}
+
+/* If jump number `j` is settled, this counts its accesses. */
+static ALWAYS_INLINE bool try_settled(const struct ittage *t, const struct ittage_places *places,
+                                      size_t j, addr_t from_btb, addr_t target, int tables)
+{
+    const struct tagged_target *entries = t->tagged->data;
+    const struct tagged_target of_btb = {from_btb, 0, CONFIDENCE_MAX, true};
+    struct tage_choice choice = {(uintptr_t)&of_btb, (uintptr_t)&of_btb};
+#pragma GCC unroll 8
+    for (int i = 0; i < tables; i++) {
+        const struct tagged_target *entry = &entries[places->index[i][j]];
+        tage_choose(&choice, entry->tag, places->tag[i][j], (uintptr_t)entry);
+    }
+    const struct tagged_target *provider = (const void *)(uintptr_t)choice.provider;
+    const struct tagged_target *alternate = (const void *)(uintptr_t)choice.alternate;
+    const bool is_tagged = provider != &of_btb;
+    const size_t index =
+        select_u64(is_tagged, (choice.provider - (uintptr_t)entries) / sizeof *entries, 0);
+    if (unlikely((provider->target ^ target) | (provider->confidence ^ CONFIDENCE_MAX) |
+                 (!provider->useful & (alternate->target != target)) |
+                 (is_tagged & !sram_is_warm(t->tagged, index))))
+        return false;
+    t->tagged->reads++;
+    t->tagged->writes += is_tagged;
+    return true;
+}
+
+static ALWAYS_INLINE void train_batch(struct ittage *t, struct transfer_batch *batch,
+                                      const struct ittage_places *places, int tables)
+{
+    for (size_t j = 0; j < batch->indirect.count; j++) {
+        const size_t place = listed_place(batch->indirect.at[j]);
+        const addr_t from_btb = batch->target[place], target = batch->next_pc[place];
+        batch->target[place] = likely(try_settled(t, places, j, from_btb, target, tables))
+                                   ? target
+                                   : predict_and_train(t, places, j, from_btb, target);
+    }
+}
+
+/* The loop over the tables is unrolled for the usual numbers of them. */
+static SCALAR_LOOP void train_tables(struct ittage *t, struct transfer_batch *batch,
+                                     const struct ittage_places *places)
+{
+    if (t->tables == 5)
+        train_batch(t, batch, places, 5);
+    else if (t->tables == 8)
+        train_batch(t, batch, places, 8);
+    else
+        train_batch(t, batch, places, t->tables);
+}
+
 static ALWAYS_INLINE void warm_tables(struct ittage *t, struct transfer_batch *batch)
 {
     _Static_assert((int)BATCH_BLOCKS <= SPECULATIVE_MAX, "the ring must hold a batch");
-    const uint32_t before = t->history.count;
     _Alignas(VECTOR_BYTES) uint64_t symbol[BATCH_BLOCKS];
     FOR_EACH_LANE (i, batch->all.count) {
         const listed_t each = batch->destinations.at[i];
         symbol[i] = symbol_of(each, listed_taken(each), listed_pc(each));
     }
     long_history_push_all(&t->history, symbol, batch->all.count);
-    struct list_places places;
-    list_places_of(&batch->all, &places);
-    for (size_t i = 0; i < batch->indirect.count; i++) {
-        t->history.count = before + (uint32_t)list_rank(&places, batch->indirect.at[i]);
-        warm_indirect(&ittage, t, batch, batch->indirect.at[i], 0, false);
-    }
-    t->history.count = before + (uint32_t)batch->all.count;
+    if (batch->indirect.count == 0)
+        return;
+    struct ittage_places places;
+    place_jumps(t, batch, &places);
+    train_tables(t, batch, &places);
 }
 
 DEFINE_VECTOR_WARM(warm_tables(self, batch))

@@ -10,8 +10,8 @@
 #include <stdlib.h>
 
 #include "models/history.h"
-#include "models/predictor-warming.h"
 #include "models/saturate.h"
+#include "models/tage-warming.h"
 #include "util/error.h"
 #include "util/random.h"
 
@@ -76,12 +76,6 @@ static const struct corrector_table {
     {INPUT_PATH, 9},         {INPUT_LOCAL, 11},       {INPUT_LOCAL, 6},    {INPUT_LOCAL, 3},
     {INPUT_SHARED_1, 16},    {INPUT_SHARED_1, 11},    {INPUT_SHARED_1, 6}, {INPUT_SHARED_2, 9},
     {INPUT_SHARED_2, 4},     {INPUT_IMLI, IMLI_BITS},
-};
-
-struct tagged_counter {
-    uint16_t tag; /* 0 in an empty entry */
-    int8_t counter;
-    bool useful;
 };
 
 struct loop_entry {
@@ -153,7 +147,7 @@ static void create_tables(struct tage_sc_l *t, const char *option, uint64_t entr
     }
     unsigned tables = (unsigned)t->tables;
     t->tagged = sram_create(srams, "scl_tagged", option,
-                            (struct sram_shape){tables * entries, sizeof(struct tagged_counter),
+                            (struct sram_shape){tables * entries, sizeof(struct tage_entry),
                                                 tag_bits / tables + COUNTER_BITS + 1, tables, 1});
     t->entries = (uint32_t)entries;
     t->base = counters_create(srams, "scl_base", option, BASE_ENTRIES);
@@ -195,10 +189,10 @@ static void init(void *self, const struct options *options, struct srams *srams)
 
 /* TAGE */
 
-static struct tagged_counter *tagged_at(const struct tage_sc_l *t, const struct scl_record *r,
-                                        int table)
+static struct tage_entry *tagged_at(const struct tage_sc_l *t, const struct scl_record *r,
+                                    int table)
 {
-    return (struct tagged_counter *)t->tagged->data + r->index[table];
+    return (struct tage_entry *)t->tagged->data + r->index[table];
 }
 
 /* The counter of a table or of the base, as an odd number from -7 to 7. */
@@ -230,14 +224,14 @@ static ALWAYS_INLINE uint32_t tagged_index(const struct tage_sc_l *t, int table,
 
 static ALWAYS_INLINE uint16_t tagged_tag(const struct tage_sc_l *t, int table, uint64_t hash)
 {
-    return (uint16_t)(1 + ((hash >> 24 & 0xffff) * t->tags[table] >> 16));
+    return (uint16_t)(1 + ((uint32_t)(uint16_t)(hash >> 24) * t->tags[table] >> 16));
 }
 
 /* Returns the tables whose entries match, as longest_matches() takes them. */
 static ALWAYS_INLINE unsigned search(const struct tage_sc_l *t, struct scl_record *restrict r,
                                      addr_t pc, int tables)
 {
-    const struct tagged_counter *entry = t->tagged->data;
+    const struct tage_entry *entry = t->tagged->data;
     unsigned matches = 1;
 #pragma GCC unroll 12
     for (int i = 0; i < tables; i++) {
@@ -271,7 +265,7 @@ static void note_pressure(struct tage_sc_l *t, int change)
     if (t->state.pressure < PRESSURE_MAX)
         return;
     t->state.pressure = 0;
-    struct tagged_counter *entry = t->tagged->data;
+    struct tage_entry *entry = t->tagged->data;
     for (uint64_t i = 0; i < t->tagged->shape.entries; i++)
         entry[i].useful = false;
 }
@@ -287,8 +281,8 @@ static void allocate(struct tage_sc_l *t, const struct scl_record *r, bool taken
             failed++;
             continue;
         }
-        struct tagged_counter *entry = sram_write(t->tagged, r->index[table]);
-        *entry = (struct tagged_counter){.tag = r->tag[table], .counter = taken ? 0 : -1};
+        struct tage_entry *entry = sram_write(t->tagged, r->index[table]);
+        *entry = (struct tage_entry){.tag = r->tag[table], .counter = taken ? 0 : -1};
         allocated++;
         table++;
     }
@@ -296,14 +290,14 @@ static void allocate(struct tage_sc_l *t, const struct scl_record *r, bool taken
 }
 
 /* Returns the tagged entry, or null for the base and for an entry that has since been replaced. */
-static struct tagged_counter *train_counter(struct tage_sc_l *t, const struct scl_record *r,
-                                            int table, addr_t pc, bool taken)
+static struct tage_entry *train_counter(struct tage_sc_l *t, const struct scl_record *r, int table,
+                                        addr_t pc, bool taken)
 {
     if (table == NONE) {
         counter_train(t->base, bimodal_number(pc, t->base), taken);
         return NULL;
     }
-    struct tagged_counter *entry = sram_write(t->tagged, r->index[table]);
+    struct tage_entry *entry = sram_write(t->tagged, r->index[table]);
     if (entry->tag != r->tag[table])
         return NULL;
     entry->counter = (int8_t)signed_step(entry->counter, taken, COUNTER_BITS);
@@ -319,7 +313,7 @@ static void update_tage(struct tage_sc_l *t, const struct scl_record *r, addr_t 
         allocate(t, r, taken);
     if (is_weak_entry(r) && !right)
         train_counter(t, r, r->alternate, pc, taken);
-    struct tagged_counter *entry = train_counter(t, r, r->provider, pc, taken);
+    struct tage_entry *entry = train_counter(t, r, r->provider, pc, taken);
     if (entry && differ)
         entry->useful = right;
 }
@@ -714,13 +708,15 @@ static void place_in_tagged(const struct tage_sc_l *t, const struct transfer_bat
     const size_t count = in_whole_vectors(transfers);
     uint64_t spare[2][BATCH_BLOCKS];
     const uint64_t *latest = long_history_since(&t->global, transfers, count, spare[0]);
+    _Alignas(VECTOR_BYTES) uint64_t key[BATCH_BLOCKS];
+    FOR_EACH_LANE (i, count)
+        key[i] = listed_pc(batch->all.at[i]) * GOLDEN_RATIO;
     for (int table = 0; table < t->tables; table++) {
         const struct history_window window = t->window[table];
         const uint64_t *earlier =
             long_history_since(&t->global, transfers + window.length, count, spare[1]);
         FOR_EACH_LANE (i, count) {
-            uint64_t key = listed_pc(batch->all.at[i]) * GOLDEN_RATIO;
-            uint64_t hash = history_fold(latest[i], earlier[i], window, key);
+            uint64_t hash = history_fold(latest[i], earlier[i], window, key[i]);
             places->index[table][i] = tagged_index(t, table, hash);
             places->tag[table][i] = tagged_tag(t, table, hash);
         }
@@ -763,7 +759,7 @@ predict_and_train(struct tage_sc_l *t, const struct scl_places *places, size_t k
 {
     struct scl_record r;
     unsigned matches = 1;
-    const struct tagged_counter *entry = t->tagged->data;
+    const struct tage_entry *entry = t->tagged->data;
     const size_t n = places->transfer[k];
 #pragma GCC unroll 4
     for (int i = t->tables - 1; i >= 0; i--) {
@@ -786,41 +782,22 @@ predict_and_train(struct tage_sc_l *t, const struct scl_places *places, size_t k
  * They are settled: their update would change nothing, so it is only counted. Each part has a test
  * for that of conditional branch number `k`. */
 
-/* An entry as a number, so that the host can choose between two without a branch. */
-static ALWAYS_INLINE uint32_t as_word(struct tagged_counter entry)
-{
-    uint32_t word;
-    memcpy(&word, &entry, sizeof word);
-    return word;
-}
-
 /* It also finds the provider. */
-static ALWAYS_INLINE bool tage_is_settled(const struct tage_sc_l *t,
-                                          const struct scl_places *places, size_t k, bool taken,
-                                          int tables, int *source)
+static ALWAYS_INLINE bool tagged_are_settled(const struct tage_sc_l *t,
+                                             const struct scl_places *places, size_t k, bool taken,
+                                             int tables, int *provider)
 {
-    /* The base as a tagged entry. */
-    static const struct tagged_counter of_base[] = {
-        {0, -4, true}, {0, -1, true}, {0, 0, true}, {0, 3, true}};
-    const uint32_t counter_bits = as_word((struct tagged_counter){.counter = -1});
-    const uint32_t sign_bit = as_word((struct tagged_counter){.counter = INT8_MIN});
-    const uint32_t all_but_tag = ~as_word((struct tagged_counter){.tag = UINT16_MAX});
-    const struct tagged_counter *entries = t->tagged->data;
+    const struct tage_entry *entries = t->tagged->data;
+    const uint8_t *base = t->base->data;
     const size_t n = places->transfer[k];
-    uint32_t provider = as_word(of_base[((const uint8_t *)t->base->data)[places->in_base[k]]]);
-    uint32_t alternate = provider;
-    *source = NONE;
+    struct tage_choice choice = tage_choose_base(base[places->in_base[k]]);
 #pragma GCC unroll 12
-    for (int i = 0; i < tables; i++) {
-        const uint32_t entry = as_word(entries[places->index[i][n]]);
-        const bool matches = UNPREDICTABLE((uint16_t)entry == places->tag[i][n]);
-        alternate = matches ? provider : alternate;
-        provider = matches ? entry : provider;
-        *source = matches ? i : *source;
-    }
-    const uint32_t at_rest = as_word(of_base[3 * taken]);
-    return !((provider ^ at_rest) &
-             (UNPREDICTABLE((alternate ^ at_rest) & sign_bit) ? all_but_tag : counter_bits));
+    for (int i = 0; i < tables; i++)
+        tage_choose_entry(&choice, &entries[places->index[i][n]], places->tag[i][n], i);
+    *provider = (int)tage_source(choice) - 1;
+    /* Here `useful` has one bit, which stands for the most. */
+    choice.provider |= (choice.provider & tage_word((struct tage_entry){.useful = 1})) << 1;
+    return tage_is_settled(choice, tage_at_rest(taken));
 }
 
 static ALWAYS_INLINE bool is_no_loop(const struct tage_sc_l *t, const struct scl_places *places,
@@ -871,7 +848,7 @@ static ALWAYS_INLINE void train_batch(struct tage_sc_l *t, struct transfer_batch
         const listed_t each = batch->conditional.at[k];
         int provider;
         if (likely(is_no_loop(t, places, k) &&
-                   tage_is_settled(t, places, k, listed_taken(each), tables, &provider) &&
+                   tagged_are_settled(t, places, k, listed_taken(each), tables, &provider) &&
                    corrector_is_settled(t, places, k, listed_taken(each), provider) &&
                    (!may_be_cold ||
                     trained_entries_are_warm(t, places, k, listed_pc(each), provider)))) {
@@ -891,6 +868,15 @@ static ALWAYS_INLINE void train_batch(struct tage_sc_l *t, struct transfer_batch
     t->tagged->writes += settled - by_base;
 }
 
+static SCALAR_LOOP void train_tables(struct tage_sc_l *t, struct transfer_batch *batch,
+                                     const struct scl_places *places)
+{
+    if (t->tables == USUAL_TABLES)
+        train_batch(t, batch, places, USUAL_TABLES);
+    else
+        train_batch(t, batch, places, t->tables);
+}
+
 static ALWAYS_INLINE void warm_tables(struct tage_sc_l *t, struct transfer_batch *batch)
 {
     struct scl_places places;
@@ -899,10 +885,7 @@ static ALWAYS_INLINE void warm_tables(struct tage_sc_l *t, struct transfer_batch
     place_in_tagged(t, batch, &places);
     place_in_corrector(batch, &places);
     place_by_pc(t, batch, &places);
-    if (t->tables == USUAL_TABLES)
-        train_batch(t, batch, &places, USUAL_TABLES);
-    else
-        train_batch(t, batch, &places, t->tables);
+    train_tables(t, batch, &places);
 }
 
 DEFINE_VECTOR_WARM(warm_tables(self, batch))

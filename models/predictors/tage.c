@@ -4,7 +4,8 @@
 #include <math.h>
 
 #include "models/history.h"
-#include "models/predictor-warming.h"
+#include "models/saturate.h"
+#include "models/tage-warming.h"
 #include "util/alloc.h"
 #include "util/error.h"
 #include "util/random.h"
@@ -14,20 +15,11 @@ enum {
     HISTORY_MAX = 128,
     BASE_SCALE = 4, /* the base has this many times the entries of a tagged table */
     TAG_BITS = 11,
-    COUNTER_MIN = -4, /* three bits; taken from zero up */
-    COUNTER_MAX = 3,
-    USEFUL_MAX = 3,
     USE_ALT_MIN = -8,
     USE_ALT_MAX = 7,
     AGING_PERIOD = 1 << 18,
     ENTRY_BITS = TAG_BITS + 3 + 2,
     NONE = -1,
-};
-
-struct tage_entry {
-    uint16_t tag; /* 0 in an empty entry */
-    int8_t counter;
-    uint8_t useful;
 };
 
 /* Where a branch falls in each table, and the two longest histories that match. */
@@ -162,17 +154,26 @@ static const struct tage_match *find(struct tage *t, const struct branch *branch
     return m;
 }
 
-static inline bool says_taken(const struct tage *t, const struct tage_match *m, int table)
+/* What a table has for the branch, or the base as if it were one. The functions that use this
+ * compute with conditions rather than branch on them, as the host could not predict them. */
+static ALWAYS_INLINE struct tage_entry read_entry(const struct tage *t, const struct tage_match *m,
+                                                  int table)
 {
-    if (table != NONE)
-        return entry_at(t, m, table)->counter >= 0;
     const uint8_t *base = t->base->data;
-    return base[sram_index(t->base, bimodal_number(m->pc, t->base))] >= 2;
+    const uint8_t counter = base[sram_index(t->base, bimodal_number(m->pc, t->base))];
+    const uint32_t tagged = tage_word(*entry_at(t, m, table + (table == NONE)));
+    return tage_entry_of(select_u64(table == NONE, tage_word_of_base(counter), tagged));
 }
 
-static bool is_new(const struct tage_entry *entry)
+static ALWAYS_INLINE bool says_taken(struct tage_entry entry)
 {
-    return entry->useful == 0 && (entry->counter == 0 || entry->counter == -1);
+    return entry.counter >= 0;
+}
+
+/* Its counter is -1 or 0. */
+static ALWAYS_INLINE bool is_new(struct tage_entry entry)
+{
+    return (entry.useful == 0) & ((uint8_t)(entry.counter + 1) <= 1);
 }
 
 static void count_reads(struct tage *t, uint64_t reads)
@@ -182,50 +183,53 @@ static void count_reads(struct tage *t, uint64_t reads)
         t->table[i]->reads += reads;
 }
 
-static bool choose(const struct tage *t, const struct tage_match *m)
+static ALWAYS_INLINE bool choose(const struct tage *t, struct tage_entry provider,
+                                 struct tage_entry alternate)
 {
-    bool overruled =
-        m->provider != NONE && is_new(entry_at(t, m, m->provider)) && t->state.use_alt_on_new >= 0;
-    return says_taken(t, m, overruled ? m->alternate : m->provider);
+    const bool overruled = is_new(provider) & (t->state.use_alt_on_new >= 0);
+    return select_u64(overruled, says_taken(alternate), says_taken(provider));
 }
 
 static bool predict(void *self, struct branch *branch)
 {
     count_reads(self, 1);
-    branch->note[0] = choose(self, find(self, branch));
+    const struct tage_match *m = find(self, branch);
+    branch->note[0] =
+        choose(self, read_entry(self, m, m->provider), read_entry(self, m, m->alternate));
     return branch->note[0];
 }
 
-static int step(int value, bool up, int least, int most)
-{
-    return up ? value + (value < most) : value - (value > least);
-}
-
 /* Takes the first longer table with a useless entry, or else makes them all less useful. */
-static void allocate(struct tage *t, const struct tage_match *m, bool taken)
+static ALWAYS_INLINE void allocate(struct tage *t, const struct tage_match *m, bool taken,
+                                   int tables)
 {
-    for (int i = m->provider + 1; i < t->tables; i++)
-        if (entry_at(t, m, i)->useful == 0) {
-            struct tage_entry *entry = sram_write(t->table[i], m->index[i]);
-            *entry = (struct tage_entry){.tag = m->tag[i], .counter = taken ? 0 : -1};
-            return;
-        }
-    for (int i = m->provider + 1; i < t->tables; i++)
+    unsigned useless = 0;
+    for (int i = 0; i < tables; i++)
+        useless |= (unsigned)(entry_at(t, m, i)->useful == 0) << i;
+    useless &= UINT32_MAX << (m->provider + 1);
+    if (useless) {
+        const int i = __builtin_ctz(useless);
+        struct tage_entry *entry = sram_write(t->table[i], m->index[i]);
+        *entry = (struct tage_entry){.tag = m->tag[i], .counter = (int8_t)(taken - 1)};
+        return;
+    }
+    for (int i = m->provider + 1; i < tables; i++)
         ((struct tage_entry *)sram_write(t->table[i], m->index[i]))->useful--;
 }
 
-static void train_provider(struct tage *t, const struct tage_match *m, bool taken)
+static ALWAYS_INLINE void train_provider(struct tage *t, struct tage_entry *entry,
+                                         struct tage_entry alternate, bool taken)
 {
-    struct tage_entry *entry = sram_write(t->table[m->provider], m->index[m->provider]);
-    bool right = (entry->counter >= 0) == taken;
-    bool alternate_right = says_taken(t, m, m->alternate) == taken;
-    if (right != alternate_right) {
-        if (is_new(entry))
-            t->state.use_alt_on_new =
-                step(t->state.use_alt_on_new, !right, USE_ALT_MIN, USE_ALT_MAX);
-        entry->useful = (uint8_t)step(entry->useful, right, 0, USEFUL_MAX);
-    }
-    entry->counter = (int8_t)step(entry->counter, taken, COUNTER_MIN, COUNTER_MAX);
+    const bool right = says_taken(*entry) == taken,
+               differ = says_taken(*entry) != says_taken(alternate);
+    const int32_t use_alt = t->state.use_alt_on_new;
+    t->state.use_alt_on_new +=
+        (differ & is_new(*entry)) *
+        (saturating_step(use_alt, !right, USE_ALT_MIN, USE_ALT_MAX) - use_alt);
+    entry->useful = (uint8_t)select_u64(
+        differ, saturating_step(entry->useful, right, 0, TAGE_USEFUL_MAX), entry->useful);
+    entry->counter =
+        (int8_t)saturating_step(entry->counter, taken, TAGE_COUNTER_MIN, TAGE_COUNTER_MAX);
 }
 
 /* Graceful reset of the useful counters; without it, no entry that was once useful would leave. */
@@ -238,21 +242,25 @@ static void age(struct tage *t)
     }
 }
 
-static ALWAYS_INLINE void train(struct tage *t, const struct tage_match *m, bool predicted,
-                                bool taken)
+static ALWAYS_INLINE void train(struct tage *t, const struct tage_match *m,
+                                struct tage_entry provider, struct tage_entry alternate,
+                                bool predicted, bool taken, int tables)
 {
-    if (predicted != taken && says_taken(t, m, m->provider) != taken)
-        allocate(t, m, taken);
+    if ((predicted != taken) & (says_taken(provider) != taken))
+        allocate(t, m, taken, tables);
     if (m->provider == NONE)
         counter_train(t->base, bimodal_number(m->pc, t->base), taken);
     else
-        train_provider(t, m, taken);
+        train_provider(t, sram_write(t->table[m->provider], m->index[m->provider]), alternate,
+                       taken);
 }
 
 static void update(void *self, const struct branch *branch, bool taken)
 {
     struct tage *t = self;
-    train(t, find(t, branch), branch->note[0], taken);
+    const struct tage_match *m = find(t, branch);
+    train(t, m, read_entry(t, m, m->provider), read_entry(t, m, m->alternate), branch->note[0],
+          taken, t->tables);
     if (unlikely(++t->state.updates % AGING_PERIOD == 0))
         age(t);
     t->state.latest.pc = 0;
@@ -267,6 +275,7 @@ static const struct predictor tage;
 struct tage_places {
     _Alignas(VECTOR_BYTES) uint32_t index[1 + TABLES_MAX][BATCH_BLOCKS]; /* the base's first */
     uint16_t tag[TABLES_MAX][BATCH_BLOCKS];
+    uint32_t at_rest[BATCH_BLOCKS];
 };
 
 static ALWAYS_INLINE void place_in_table(const struct tage *t, const struct transfer_batch *batch,
@@ -292,6 +301,8 @@ static ALWAYS_INLINE void place_batch(const struct tage *t, const struct transfe
         else
             place_in_table(t, batch, places, i, (struct history){mask.recent, 0}, in_parts);
     }
+    FOR_EACH_LANE (k, batch->conditional.count)
+        places->at_rest[k] = tage_at_rest(listed_taken(batch->conditional.at[k]));
     const struct sram base = *t->base;
     if (base.mask) {
         FOR_EACH_LANE (k, batch->conditional.count)
@@ -305,92 +316,90 @@ static ALWAYS_INLINE void place_batch(const struct tage *t, const struct transfe
 }
 
 static ALWAYS_INLINE void predict_and_train(struct tage *t, struct transfer_batch *batch,
-                                            const struct tage_places *places, size_t k, int tables)
+                                            const struct tage_places *places, size_t k,
+                                            struct tage_choice choice, int tables)
 {
     const listed_t branch = batch->conditional.at[k];
     struct tage_match m;
-    unsigned matches = 1;
     m.pc = listed_pc(branch);
+    m.provider = (int)tage_source(choice) - 1;
 #pragma GCC unroll 6
     for (int i = 0; i < tables; i++) {
         m.index[i] = places->index[1 + i][k];
         m.tag[i] = places->tag[i][k];
-        matches |= (unsigned)(entry_at(t, &m, i)->tag == m.tag[i]) << (i + 1);
     }
-    m.provider = longest_matches(matches).provider;
-    m.alternate = longest_matches(matches).alternate;
-    const bool predicted = choose(t, &m), taken = listed_taken(branch);
+    const struct tage_entry provider = tage_entry_of(choice.provider),
+                            alternate = tage_entry_of(choice.alternate);
+    const bool predicted = choose(t, provider, alternate), taken = listed_taken(branch);
     batch->srams->mistaken = predicted != taken;
-    train(t, &m, predicted, taken);
+    train(t, &m, provider, alternate, predicted, taken, tables);
     batch->mispredicted.at[batch->mispredicted.count] = branch;
     batch->mispredicted.count += predicted != taken;
 }
 
-/* An entry as a number, so that the host can choose between two without a branch. */
-static ALWAYS_INLINE uint32_t as_word(struct tage_entry entry)
-{
-    uint32_t word;
-    memcpy(&word, &entry, sizeof word);
-    return word;
-}
+/* How far a batch has been trained. */
+struct tage_progress {
+    size_t next;                      /* conditional branch */
+    struct tage_choice choice;        /* for that one */
+    uint64_t settled[1 + TABLES_MAX]; /* with the base, and then with each table */
+};
 
-/* Most branches are predicted rightly by a counter that is warm and can go no further, and whose
- * entry can become no more useful. Their update would change nothing, so it is only counted, in
- * `settled`: for the base, and then for each table. Returns the number of the first other one. */
-static ALWAYS_INLINE size_t skip_settled(const struct tage *t, const struct transfer_batch *batch,
-                                         const struct tage_places *places, size_t k,
-                                         uint64_t *restrict settled, int tables, bool may_be_cold)
+/* Goes on while the branches are settled, and their entries warm. */
+static ALWAYS_INLINE void skip_settled(const struct tage *t, const struct tage_places *places,
+                                       size_t count, struct tage_progress *restrict at, int tables,
+                                       bool may_be_cold)
 {
-    /* The base as a tagged entry, with its counter scaled. */
-    static const struct tage_entry of_base[] = {{0, COUNTER_MIN, USEFUL_MAX},
-                                                {0, -1, USEFUL_MAX},
-                                                {0, 0, USEFUL_MAX},
-                                                {0, COUNTER_MAX, USEFUL_MAX}};
-    const uint32_t counter_bits = as_word((struct tage_entry){.counter = -1});
-    const uint32_t sign_bit = as_word((struct tage_entry){.counter = INT8_MIN});
-    const uint32_t all_but_tag = ~as_word((struct tage_entry){.tag = UINT16_MAX});
     const uint8_t *base = t->base->data;
-    for (const size_t count = batch->conditional.count; k < count; k++) {
-        uint32_t provider = as_word(of_base[base[places->index[0][k]]]), alternate = provider;
-        size_t source = 0;
+    size_t k = at->next;
+    for (; k < count; k++) {
+        struct tage_choice choice = tage_choose_base(base[places->index[0][k]]);
 #pragma GCC unroll 6
-        for (int i = 0; i < tables; i++) {
-            const uint32_t entry = as_word(t->entries[i][places->index[1 + i][k]]);
-            const bool matches = UNPREDICTABLE((uint16_t)entry == places->tag[i][k]);
-            alternate = matches ? provider : alternate;
-            provider = matches ? entry : provider;
-            source = matches ? (size_t)i + 1 : source;
+        for (int i = 0; i < tables; i++)
+            tage_choose_entry(&choice, &t->entries[i][places->index[1 + i][k]], places->tag[i][k],
+                              i);
+        const size_t source = tage_source(choice);
+        if (unlikely(!tage_is_settled(choice, places->at_rest[k]) ||
+                     (may_be_cold && !sram_is_warm(t->source[source], places->index[source][k])))) {
+            at->choice = choice;
+            break;
         }
-        const uint32_t at_rest = as_word(of_base[3 * listed_taken(batch->conditional.at[k])]);
-        const uint32_t compared =
-            UNPREDICTABLE((alternate ^ at_rest) & sign_bit) ? all_but_tag : counter_bits;
-        if ((provider ^ at_rest) & compared)
-            break;
-        if (may_be_cold && !sram_is_warm(t->source[source], places->index[source][k]))
-            break;
-        settled[source]++;
+        at->settled[source]++;
     }
-    return k;
+    at->next = k;
 }
 
 static ALWAYS_INLINE void train_batch(struct tage *t, struct transfer_batch *batch,
                                       const struct tage_places *places, int tables)
 {
     const size_t count = batch->conditional.count;
-    uint64_t settled[1 + TABLES_MAX] = {0};
     bool may_be_cold = t->base->cold_entries > 0;
     for (int i = 0; i < tables; i++)
         may_be_cold |= t->table[i]->cold_entries > 0;
     batch->mispredicted.count = 0;
-    for (size_t k = 0; k < count; k++) {
-        k = may_be_cold ? skip_settled(t, batch, places, k, settled, tables, true)
-                        : skip_settled(t, batch, places, k, settled, tables, false);
-        if (k < count)
-            predict_and_train(t, batch, places, k, tables);
+    struct tage_progress at = {0};
+    for (; at.next < count; at.next++) {
+        if (may_be_cold)
+            skip_settled(t, places, count, &at, tables, true);
+        else
+            skip_settled(t, places, count, &at, tables, false);
+        if (at.next < count)
+            predict_and_train(t, batch, places, at.next, at.choice, tables);
     }
-    t->base->writes += settled[0];
+    t->base->writes += at.settled[0];
     for (int i = 0; i < tables; i++)
-        t->table[i]->writes += settled[1 + i];
+        t->table[i]->writes += at.settled[1 + i];
+}
+
+/* The loops over the tables are unrolled for the usual numbers of them. */
+static SCALAR_LOOP void train_tables(struct tage *t, struct transfer_batch *batch,
+                                     const struct tage_places *places)
+{
+    if (t->tables == 4)
+        train_batch(t, batch, places, 4);
+    else if (t->tables == 6)
+        train_batch(t, batch, places, 6);
+    else
+        train_batch(t, batch, places, t->tables);
 }
 
 static __attribute__((noinline)) void warm_singly(struct tage *t, struct transfer_batch *batch)
@@ -409,13 +418,7 @@ static ALWAYS_INLINE void warm_tables(struct tage *t, struct transfer_batch *bat
     }
     struct tage_places places;
     place_batch(t, batch, &places, unit == VECTORS_AVX512);
-    /* The loops over the tables are unrolled for the usual numbers of them. */
-    if (t->tables == 4)
-        train_batch(t, batch, &places, 4);
-    else if (t->tables == 6)
-        train_batch(t, batch, &places, 6);
-    else
-        train_batch(t, batch, &places, t->tables);
+    train_tables(t, batch, &places);
     count_reads(t, count);
     t->state.updates += (uint32_t)count;
     t->state.latest.pc = 0;

@@ -80,12 +80,9 @@ static inline size_t in_whole_vectors(size_t count)
     DEFINE_VERSION(, name, parameters, call, VECTORS_PLAIN)
 #endif
 
-/* Asks for a conditional move in place of a branch. */
-#ifdef __clang__
-#define UNPREDICTABLE(condition) __builtin_unpredictable(condition)
-#else
-#define UNPREDICTABLE(condition) __builtin_expect_with_probability(!!(condition), 1, 0.5)
-#endif
+/* For a function that such a body calls, and that gains nothing from vectors. It has one version:
+ * in one for AVX-512, GCC would keep integers in vector registers, which is slower. */
+#define SCALAR_LOOP __attribute__((noinline, flatten))
 
 /* `condition ? a : b` in arithmetic, for a condition that the host could not predict. */
 static ALWAYS_INLINE uint64_t select_u64(bool condition, uint64_t a, uint64_t b)
