@@ -43,6 +43,7 @@ enum stat_role {
     ROLE_ACCESSES = 1 << 12,      /* it counts the predictor's uses, whatever their outcome */
     ROLE_AT_FETCH = 1 << 13,      /* the predictor counts it at fetch, and so on wrong paths too */
     ROLE_COLD = 1 << 14,          /* accesses whose outcome more warming could have changed */
+    ROLE_DEMAND_MISSES = 1 << 15, /* those of a cache's misses for which the program waits */
 };
 
 struct term {

@@ -123,6 +123,7 @@ struct estimate {
     double margin;          /* the sampling error: t * sqrt(the sum of the three variances) */
     double between, within; /* the variance from drawing clusters, and from drawing units */
     double of_correction;
+    double within_noise; /* about the standard error of `within` */
 };
 
 static inline struct estimate without_interval(double value)

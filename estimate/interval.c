@@ -113,8 +113,9 @@ static void find_margin(const struct estimator *e, const struct sum *slope, stru
     find_correction_errors(e, slope, correction);
 
     struct variance variance = {0};
-    out->between = variance_add(&variance, cluster + 1, e->cluster_count - 1);
     out->within = variance_add(&variance, unit, e->unit_count);
+    out->within_noise = sqrt(variance.squares);
+    out->between = variance_add(&variance, cluster + 1, e->cluster_count - 1);
     out->of_correction = variance_add(&variance, correction, e->correction_count);
     out->margin = variance_margin(&variance, e->confidence);
     double withheld = e->withheld * correction_of(e, slope);

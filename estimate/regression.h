@@ -17,7 +17,8 @@ struct regression_row {
 };
 
 /* Finds the `width` coefficients that minimise the squared errors plus `penalty` times their own
- * squares. A feature that no row has gets zero. */
+ * squares. A feature that no row has gets zero. For weighted least squares, first scale each row by
+ * the inverse of its standard deviation. */
 void regression_fit(const struct regression_row *row, size_t rows, double penalty, size_t width,
                     double *coefficient);
 

@@ -23,9 +23,14 @@ double wrong_path_cycles(const struct estimator *e, const struct stats *stats, s
            PREFETCH_WEIGHT * wrong_share * waits;
 }
 
+double wrong_path_share_unmeasured(size_t corrections)
+{
+    return corrections >= CORRECTIONS_TRUSTED ? WRONG_PATH_UNMEASURED : 1;
+}
+
 double wrong_path_cycles_unmeasured(const struct estimator *e, const struct stats *stats,
                                     size_t first_counter)
 {
     return wrong_path_cycles(e, stats, first_counter) *
-           (e->correction_count >= CORRECTIONS_TRUSTED ? WRONG_PATH_UNMEASURED : 1);
+           wrong_path_share_unmeasured(e->correction_count);
 }

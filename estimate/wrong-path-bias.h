@@ -35,5 +35,7 @@ static inline struct bias_bound wrong_path_bias(const struct design_instance *in
     return (struct bias_bound){shares.below + instance->more_below,
                                shares.above + instance->more_above};
 }
+/* That part's share, in a sample with so many corrections. */
+double wrong_path_share_unmeasured(size_t corrections);
 
 #endif

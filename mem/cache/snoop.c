@@ -61,12 +61,25 @@ void cache_snoop(struct cache *cache, addr_t first, uint32_t bytes, enum snoop s
     }
 }
 
+/* Once the level below recalls a line that is warm, it has recalled the older ones too. Their ways
+ * count as warm, or else a set that is never full would take each recall for a cold miss. */
+static void note_recall(struct cache *above, addr_t address)
+{
+    struct sram *sram = above->sram;
+    size_t line = sram->cold_entries > 0 ? cache_find(above, address) : NO_LINE;
+    if (line == NO_LINE || !sram_is_warm(sram, line))
+        return;
+    for (unsigned way = 0; way < sram->shape.ways; way++)
+        sram_mark_warm(sram, line - line % sram->shape.ways + way);
+}
+
 /* Returns whether `above` had a copy. If its block is larger, all of that is written back. */
 static bool recall_from(struct cache *cache, struct cache *above, addr_t tag)
 {
     uint32_t bytes = (uint32_t)max_u64(cache->config.block, above->config.block);
     addr_t first = tag & -(addr_t)bytes;
     struct copies found = {0};
+    note_recall(above, first);
     cache_snoop(above, first, bytes, SNOOP_INVALIDATE, &found);
     for (addr_t offset = 0; found.dirty && offset < bytes; offset += cache->config.block)
         cache_absorb(cache, first + offset, true, UNTIMED_CYCLE);

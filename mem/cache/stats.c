@@ -33,7 +33,7 @@ static void register_demand_stats(struct cache *c, struct stats *stats, bool tim
         FORMAT_COUNT, SUM(&c->sram->reads, &c->sram->writes), NULL);
     stats_add_term(stats, &accesses->numerator, &c->non_demand_accesses, -1);
     stats_counter(stats, "demand_misses", "of those, times the block was absent", &c->demand_misses)
-        ->roles |= ROLE_MAIN;
+        ->roles |= ROLE_DEMAND_MISSES | ROLE_MAIN;
     const struct statistic *instructions = stats_find(stats, "sim_num_insn");
     if (instructions) {
         uint64_t *executed = stats->counter[instructions->numerator.term[0].counter];

@@ -1,8 +1,10 @@
 #include "sample/auto/control-variates.h"
 
+#include <math.h>
 #include <stdlib.h>
 
 #include "estimate/pairs.h"
+#include "sample/auto/cpi-proxy.h"
 #include "util/alloc.h"
 
 enum {
@@ -18,9 +20,14 @@ enum {
 };
 
 /* A ridge penalty is the variance of a row's noise over that of a coefficient. The first is for
- * each instruction of a unit. An event counts as EVENT_WEIGHT instructions, so that its coefficient
- * may be that much larger. */
-static const double UNIT_PENALTY = 10, CLUSTER_PENALTY = 4e9, EVENT_WEIGHT = 50;
+ * each instruction of a unit. */
+static const double UNIT_PENALTY = 30, CLUSTER_PENALTY = 4e9;
+/* An event counts as some instructions, so that its coefficient may be that much larger: a miss as
+ * MISS_SCALE for each cycle of its penalty, and any other event as EVENT_SCALE. */
+static const double MISS_SCALE = 4, EVENT_SCALE = 3;
+/* The standard deviation of a unit's cycles grows with this power of them. Unweighted, a few very
+ * slow units would spoil the fit to all the others. */
+static const double NOISE_POWER = 1.25;
 /* Beyond this, a regression would extrapolate far outside the range of the sample. */
 static const double WEIGHT_DISPERSION_MAX = 1;
 
@@ -94,55 +101,83 @@ static double value_of(const struct estimator *e, struct goal goal, size_t unit)
     return row[goal.own->cycle_counter] - goal.ratio * scale;
 }
 
-/* The warm counts that serve as features, with their means for each instruction. */
+/* The warm counts that serve as features. */
 struct events {
-    struct sum rate;
+    struct event {
+        size_t counter;
+        double rate; /* its mean for each instruction */
+        double scale;
+    } * event;
+    size_t count;
 };
 
+static double scale_of_event(const struct machine *machine, size_t counter)
+{
+    const struct stats *stats = machine->stats;
+    for (const struct statistic *s = stats->entry; s < stats->entry + stats->count; s++)
+        if (s->kind == STAT_COUNTER && s->numerator.term[0].counter == counter &&
+            s->roles & (ROLE_MISSES | ROLE_DEMAND_MISSES))
+            return fmax(MISS_SCALE * cpi_proxy_penalty(machine, s), EVENT_SCALE);
+    return EVENT_SCALE;
+}
+
 static void add_events_of(struct events *events, const struct estimator *e,
-                          const struct machine_set *machines,
                           const struct design_instance *instance)
 {
-    size_t end = instance + 1 < machines->instance + machines->count ? instance[1].first_counter
-                                                                     : e->stats->counter_count;
-    for (size_t counter = instance->first_counter; counter < end; counter++) {
+    for (size_t own = 0; own < instance->machine->stats->counter_count; own++) {
+        size_t counter = instance->first_counter + own;
         double rate = 0;
         for (size_t c = 1; c < e->cluster_count; c++)
             rate += e->cluster[c].final_weight * e->cluster[c].warm_counts[counter];
         rate /= (double)(e->length - e->exact_length);
         if (rate > 0 && rate * EVENT_RARITY < 1)
-            *APPEND(events->rate.term, events->rate.count) = (struct term){counter, rate};
+            *APPEND(events->event, events->count) =
+                (struct event){counter, rate, scale_of_event(instance->machine, own)};
     }
 }
 
-/* The row of a unit or a cluster. Its events are centred, which makes the fit converge sooner. */
+/* The row of a unit or a cluster, times a factor. Its events are centred, which makes the fit
+ * converge sooner. */
 static struct regression_row row_of(const struct sampled_part *part, uint64_t length,
-                                    const double *warm_counts, const struct events *events)
+                                    const double *warm_counts, const struct events *events,
+                                    double factor)
 {
-    size_t count = part->block_count + events->rate.count;
+    size_t count = part->block_count + events->count;
     struct feature *feature = xcalloc(count, sizeof *feature);
-    memcpy(feature, part->blocks, part->block_count * sizeof *feature);
-    for (uint32_t i = 0; i < events->rate.count; i++) {
-        struct term rate = events->rate.term[i];
-        double excess = warm_counts[rate.counter] - rate.weight * (double)length;
+    for (size_t i = 0; i < part->block_count; i++)
+        feature[i] =
+            (struct feature){part->blocks[i].index, (float)(factor * part->blocks[i].amount)};
+    for (uint32_t i = 0; i < events->count; i++) {
+        const struct event *event = &events->event[i];
+        double excess = warm_counts[event->counter] - event->rate * (double)length;
         feature[part->block_count + i] =
-            (struct feature){FEATURES + i, (float)(EVENT_WEIGHT * excess)};
+            (struct feature){FEATURES + i, (float)(factor * event->scale * excess)};
     }
     return (struct regression_row){feature, count, 0};
 }
 
+/* Relative to that of a unit with the mean CPI. */
+static double noise_of_unit(const struct estimator *e, struct goal goal, size_t unit)
+{
+    size_t cycles = goal.own->cycle_counter;
+    double usual = e->total[cycles] / (double)e->length * (double)e->unit[unit].length;
+    return pow(fmax(estimator_row(e, unit)[cycles], 1) / usual, NOISE_POWER);
+}
+
+/* Each row is divided by its noise. */
 static struct model model_of_units(const struct sample *sample, struct goal goal,
                                    const struct events *events)
 {
     const struct estimator *e = sample->estimator;
     size_t width = e->stats->counter_count;
     AUTO_FREE double *warm_counts = xcalloc(width, sizeof *warm_counts);
-    struct model model = model_create(e->unit_count, FEATURES + events->rate.count);
+    struct model model = model_create(e->unit_count, FEATURES + events->count);
     for (size_t i = 0; i < e->unit_count; i++) {
         for (size_t c = 0; c < width; c++)
             warm_counts[c] = e->warm_row[i * width + c];
-        model.row[i] = row_of(&sample->unit[i], e->unit[i].length, warm_counts, events);
-        model.row[i].value = value_of(e, goal, i);
+        double factor = 1 / noise_of_unit(e, goal, i);
+        model.row[i] = row_of(&sample->unit[i], e->unit[i].length, warm_counts, events, factor);
+        model.row[i].value = factor * value_of(e, goal, i);
         model.fold[i] = e->unit[i].cluster % FOLDS;
     }
     model_fit(&model, UNIT_PENALTY * (double)sample->frame->unit);
@@ -155,22 +190,22 @@ static void predict_from_warming(const struct sample *sample)
     const struct machine_set *machines = sample->frame->sim->machines;
     struct goal goal = goal_of(e, machines);
     struct events events = {0};
-    add_events_of(&events, e, machines, goal.own);
+    add_events_of(&events, e, goal.own);
     if (goal.other->leader != goal.own->leader)
-        add_events_of(&events, e, machines, goal.other);
+        add_events_of(&events, e, goal.other);
 
     struct model model = model_of_units(sample, goal, &events);
     for (size_t i = 0; i < e->unit_count; i++)
-        e->unit[i].control_variate = model_predict(&model, i);
+        e->unit[i].control_variate = noise_of_unit(e, goal, i) * model_predict(&model, i);
     for (size_t c = 1; c < e->cluster_count; c++) {
         struct cluster *cluster = &e->cluster[c];
         struct regression_row row =
-            row_of(&sample->cluster[c], cluster->length, cluster->warm_counts, &events);
+            row_of(&sample->cluster[c], cluster->length, cluster->warm_counts, &events, 1);
         cluster->variate_of_units = regression_predict(&row, model.coefficient[c % FOLDS]);
         free((void *)row.feature);
     }
     model_free(&model);
-    free(events.rate.term);
+    free(events.event);
 }
 
 /* Shifts the units' control variate so that the clusters estimate its total as zero. */

@@ -23,20 +23,21 @@ struct cpi_proxy {
     double sum, segments; /* their ratio is the mean */
 };
 
+double cpi_proxy_penalty(const struct machine *machine, const struct statistic *misses)
+{
+    for (size_t t = 0; t < machine->srams->count; t++)
+        if (stat_belongs_to(misses, machine->srams->table[t]->name))
+            return (double)machine->srams->table[t]->penalty;
+    return MISPREDICTION_CYCLES;
+}
+
 static void find_miss_counters(struct cpi_proxy *p)
 {
     const struct stats *stats = p->sim->stats;
-    const struct srams *srams = p->sim->machine->srams;
-    for (size_t i = 0; i < stats->count; i++) {
-        const struct statistic *statistic = &stats->entry[i];
-        if (!(statistic->roles & ROLE_MISSES) || statistic->kind != STAT_COUNTER)
-            continue;
-        struct term term = {statistic->numerator.term[0].counter, MISPREDICTION_CYCLES};
-        for (size_t t = 0; t < srams->count; t++)
-            if (stat_belongs_to(statistic, srams->table[t]->name))
-                term.weight = (double)srams->table[t]->penalty;
-        *APPEND(p->misses.term, p->misses.count) = term;
-    }
+    for (const struct statistic *s = stats->entry; s < stats->entry + stats->count; s++)
+        if (s->roles & ROLE_MISSES && s->kind == STAT_COUNTER)
+            *APPEND(p->misses.term, p->misses.count) =
+                (struct term){s->numerator.term[0].counter, cpi_proxy_penalty(p->sim->machine, s)};
 }
 
 struct cpi_proxy *cpi_proxy_create(const struct sampling_frame *frame, double mean)

@@ -23,4 +23,7 @@ double cpi_proxy_mean(const struct cpi_proxy *proxy);
 /* The proxy of the latest segment, over that mean. */
 double cpi_proxy_slowness(const struct cpi_proxy *proxy);
 
+/* The cycles that it charges for each of a count of misses or mispredictions. */
+double cpi_proxy_penalty(const struct machine *machine, const struct statistic *misses);
+
 #endif

@@ -90,76 +90,98 @@ void first_stage_form_groups(const struct phase_profile *profile, struct interva
     }
 }
 
-/* Drawing */
+/* Strata */
 
-struct drawing {
-    struct drawn_intervals list;
-    uint32_t strata;
-    double share;
-    double units_in_interval; /* if every interval were drawn */
-    struct random *random;
-};
-
-static void add_drawn(struct drawing *d, size_t interval, double probability)
+static void add_stratum(struct strata *strata, const struct group_member *member, size_t count,
+                        struct sample_size size)
 {
-    *APPEND(d->list.drawn, d->list.count) = (struct drawn_interval){
-        interval, probability, d->strata, .units = d->units_in_interval / probability};
-}
-
-static void draw_from_stratum(struct drawing *d, const struct group_member *member, size_t count)
-{
-    if (count <= 2 || d->share >= 1) {
-        for (size_t i = 0; i < count; i++)
-            add_drawn(d, member[i].interval, 1);
-    } else {
-        size_t one = random_below(d->random, count);
-        size_t other = (one + 1 + random_below(d->random, count - 1)) % count;
-        add_drawn(d, member[one].interval, 2 / (double)count);
-        add_drawn(d, member[other].interval, 2 / (double)count);
-    }
-    d->strata++;
+    struct stratum *stratum = APPEND(strata->stratum, strata->count);
+    *stratum = (struct stratum){xcalloc(count, sizeof(size_t)), count,
+                                .first_draw = size.share >= 1 ? count : min_u64(count, 2)};
+    for (size_t i = 0; i < count; i++)
+        stratum->interval[i] = member[i].interval;
+    double share_of_run = (double)count / (double)stratum->first_draw / (double)strata->intervals;
+    stratum->units = size.units * share_of_run;
+    stratum->references = size.references * share_of_run;
 }
 
 /* Cuts the group into strata of equal total size. */
-static void draw_from_group(struct drawing *d, struct interval_group group, double least_drawn)
+static void add_strata_of(struct strata *strata, struct interval_group group,
+                          struct sample_size size, double least_drawn)
 {
-    double size = 0, so_far = 0;
+    double total = 0, so_far = 0;
     for (size_t i = 0; i < group.count; i++)
-        size += group.member[i].size;
-    double stratum_size = size / ceil(fmax(d->share * size, least_drawn) / 2);
-    size_t first_drawn = d->list.count;
+        total += group.member[i].size;
+    double stratum_size = total / ceil(fmax(size.share * total, least_drawn) / 2);
+    size_t first = strata->count, drawn = 0;
     for (size_t start = 0, end = 1; end <= group.count; end++) {
         so_far += group.member[end - 1].size;
         if (end < group.count && so_far < stratum_size)
             continue;
-        draw_from_stratum(d, group.member + start, end - start);
+        add_stratum(strata, group.member + start, end - start, size);
+        drawn += strata->stratum[strata->count - 1].first_draw;
         so_far = fmod(so_far, stratum_size);
         start = end;
     }
-    double least =
-        fmax(UNITS_IN_GROUP_MIN, 2 * least_drawn) / (double)max_u64(d->list.count - first_drawn, 1);
-    for (size_t i = first_drawn; i < d->list.count; i++)
-        d->list.drawn[i].units = fmax(d->list.drawn[i].units, least);
+    for (size_t i = first; i < strata->count; i++)
+        strata->stratum[i].units = fmax(strata->stratum[i].units,
+                                        fmax(UNITS_IN_GROUP_MIN, 2 * least_drawn) / (double)drawn);
 }
 
-struct drawn_intervals first_stage_draw(const struct phase_profile *profile, double share,
-                                        double units, struct random *random)
+struct strata strata_form(const struct phase_profile *profile, struct sample_size size)
 {
     struct interval_group groups[INTERVAL_GROUPS] = {0};
     first_stage_form_groups(profile, groups);
-    size_t intervals = profile->intervals - profile->first;
-    struct drawing d = {
-        .share = share, .units_in_interval = units / (double)intervals, .random = random};
+    struct strata strata = {.intervals = profile->intervals - profile->first};
     for (size_t g = 0; g < INTERVAL_GROUPS; g++) {
-        draw_from_group(&d, groups[g], g >= PHASE_PROFILE_PHASES_MAX ? UNUSUAL_DRAWN_MIN : 0);
+        add_strata_of(&strata, groups[g], size, g >= GROUP_SLOWER ? UNUSUAL_DRAWN_MIN : 0);
         free(groups[g].member);
     }
-    if (d.list.drawn)
-        SORT_BY(d.list.drawn, d.list.count, interval);
-    size_t cluster_length = intervals / CLUSTERS_IN_CENSUS_MAX + 1;
-    for (size_t i = 0; i < d.list.count && d.list.count == intervals; i++)
-        d.list.drawn[i].joins_previous = i % cluster_length != 0;
-    return d.list;
+    return strata;
+}
+
+void strata_free(struct strata *strata)
+{
+    for (size_t i = 0; i < strata->count; i++)
+        free(strata->stratum[i].interval);
+    free(strata->stratum);
+    *strata = (struct strata){0};
+}
+
+/* Drawing */
+
+/* One step of a Fisher-Yates shuffle. */
+static size_t draw_one(struct stratum *stratum, struct random *random)
+{
+    size_t *next = &stratum->interval[stratum->drawn];
+    size_t *chosen = next + random_below(random, stratum->count - stratum->drawn++);
+    size_t interval = *chosen;
+    *chosen = *next;
+    return *next = interval;
+}
+
+/* The strata's fractions of a draw are rounded up and down in turn, from a random start. */
+struct drawn_intervals strata_draw(struct strata *strata, double growth, struct random *random)
+{
+    struct drawn_intervals list = {0};
+    double carried = random_fraction(random);
+    for (uint32_t i = 0; i < strata->count; i++) {
+        struct stratum *s = &strata->stratum[i];
+        double whole, fraction = modf(growth * (double)s->first_draw, &whole);
+        double extra = floor(carried += fraction);
+        carried -= extra;
+        size_t wanted = (size_t)fmin(whole + extra, (double)s->count);
+        while (s->drawn < wanted)
+            *APPEND(list.drawn, list.count) =
+                (struct drawn_interval){draw_one(s, random), (double)wanted / (double)s->count, i,
+                                        s->units, .references = s->references};
+    }
+    if (list.drawn)
+        SORT_BY(list.drawn, list.count, interval);
+    size_t cluster_length = strata->intervals / CLUSTERS_IN_CENSUS_MAX + 1;
+    for (size_t i = 0; i < list.count && list.count == strata->intervals; i++)
+        list.drawn[i].joins_previous = i % cluster_length != 0;
+    return list;
 }
 
 /* A phase was missed if a large share of its instructions are in missed blocks. One that is only a

@@ -40,12 +40,45 @@ struct drawn_intervals {
     size_t count;
 };
 
-/* Draws a stratified sample of about `share` of the intervals, and spreads about `units` over them.
- * Each phase is divided by time into strata, and two intervals are drawn from each stratum, so even
- * the rarest phase is sampled. The intervals whose bursts were much slower than is usual in their
- * phase have strata of their own, and so do the much faster ones. Slow strata are smaller. */
-struct drawn_intervals first_stage_draw(const struct phase_profile *profile, double share,
-                                        double units, struct random *random);
+struct stratum {
+    size_t *interval; /* those that have been drawn come first */
+    size_t count, drawn;
+    size_t first_draw;        /* how many that takes */
+    double units, references; /* as in struct drawn_interval */
+};
+
+struct strata {
+    struct stratum *stratum;
+    size_t count;
+    size_t intervals; /* in all of them */
+};
+
+/* How much a sample measures. */
+struct sample_size {
+    double share; /* of the intervals; if it is 1, warming is continuous */
+    double units, references;
+};
+
+static inline struct sample_size sample_size_times(struct sample_size size, double factor)
+{
+    return (struct sample_size){factor * size.share, factor * size.units, factor * size.references};
+}
+
+/* Forms the strata for a sample of about this size. Each phase is divided by time into strata, from
+ * each of which two intervals will be drawn, so even the rarest phase is sampled. The intervals
+ * whose bursts were much slower than is usual in their phase have strata of their own, and so do
+ * the much faster ones. Slow strata are smaller. */
+struct strata strata_form(const struct phase_profile *profile, struct sample_size size);
+void strata_free(struct strata *strata);
+
+/* Draws without replacement, until the sample is `growth` times the size that the strata were
+ * formed for, and returns the new intervals. Their probabilities are those of the whole sample. */
+struct drawn_intervals strata_draw(struct strata *strata, double growth, struct random *random);
+
+static inline double stratum_probability(const struct stratum *stratum)
+{
+    return (double)stratum->drawn / (double)stratum->count;
+}
 
 /* Draws from the phases whose code a sample has largely missed; `sampled` has its estimate of each
  * bucket's instructions. It takes the first two intervals of each, so that a replay can stop early.

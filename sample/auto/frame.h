@@ -56,6 +56,12 @@ static inline struct warm_lengths warm_lengths_within(struct warm_lengths warm, 
                                  min_u64(warm.predictor, most)};
 }
 
+static inline struct warm_lengths warm_lengths_times(struct warm_lengths warm, size_t factor)
+{
+    return (struct warm_lengths){factor * warm.record, factor * warm.caches,
+                                 factor * warm.predictor};
+}
+
 /* Runs up to a position, on the way to a sampled interval: fast-forwards, records, warms the caches
  * or warms all tables, as each part of the way calls for. */
 void frame_approach(const struct sampling_frame *frame, struct warm_lengths warm, size_t sampled,

@@ -17,10 +17,14 @@ enum {
     CALIBRATION_MAX = 128,
     TASKS_WORTHWHILE = 8, /* between calibrations; fewer would add little */
     UNITS_IN_EARLY_INTERVAL = 4,
+    CLUSTERS_FOR_GAP = 15,
 };
 
 /* The tasks may take this many times as long as the fast-forwarding that goes on beside them. */
-static const double ASYNC_LOAD = 2;
+static const double ASYNC_LOAD = 1;
+/* In a long run, warming costs less than another pass, so the pilot aims at this smaller cold gap.
+ * What it allows the curves falls by at most the factor GAP_STEP at a time. */
+static const double COLD_IN_LONG_RUN = 0.5, GAP_STEP = 0.6, GAP_ALLOWED_LEAST = 0.2;
 /* The units of a task take this share of the time of its warming. */
 static const double UNITS_COST_SHARE = 0.3;
 /* The pilot's sample is not stratified by phase, so it needs more units than the least. */
@@ -40,7 +44,8 @@ struct pilot {
 
     struct gap_curves curves[TABLE_KINDS];
     struct pilot_results results;
-    double density; /* a period is the run so far, divided by this */
+    double gap_allowed; /* by the curves, as a share of the error target */
+    double density;     /* a period is the run so far, divided by this */
 };
 
 static bool is_before(const struct pilot *p, size_t interval)
@@ -114,29 +119,34 @@ static void sample_with_curves(struct pilot *p, const struct drawn_interval *dra
     bytes_free(&records);
 }
 
-/* Each kind of table may leave half of the cold gap. A record is long enough to leave next to none,
- * and the predictor then gets it all. */
+/* The predictor may leave half of the cold gap, and the caches the rest. */
 static void choose_warm_lengths(struct pilot *p)
 {
     struct estimator *e = p->sample->estimator;
     estimator_conclude(e, p->sim->position);
     double cycles = estimator_value(e, "sim_cycle") * INTERVAL / (double)e->length;
-    double allowed = COLD_PLANNED * p->sampler->target * cycles / 2;
+    double allowed = p->gap_allowed * p->sampler->target * cycles;
     size_t most = p->profile->intervals;
-    size_t predictor = gap_curves_length(&p->curves[TABLES_PREDICTOR], allowed, most);
-    size_t caches = gap_curves_length(&p->curves[TABLES_CACHES], allowed, most);
+    size_t predictor = gap_curves_length(&p->curves[TABLES_PREDICTOR], allowed / 2, most);
+    double taken = fmin(gap_curves_mean(&p->curves[TABLES_PREDICTOR], predictor), allowed / 2);
+    size_t caches = gap_curves_length(&p->curves[TABLES_CACHES], allowed - taken, most);
     p->results.warm = frame_warm_lengths(p->frame, caches, predictor);
-    if (p->results.warm.record == p->results.warm.caches)
+}
+
+/* The sample's own cold gap comes from far more intervals than the curves, and corrects them. */
+static void correct_gap_allowed(struct pilot *p)
+{
+    if (sample_effective_clusters(p->sample) < CLUSTERS_FOR_GAP)
         return;
-    predictor = gap_curves_length(&p->curves[TABLES_PREDICTOR], 2 * allowed, most);
-    p->results.warm = frame_warm_lengths(p->frame, caches, predictor);
+    double factor = COLD_IN_LONG_RUN * p->sampler->target / p->sample->cold_gap;
+    p->gap_allowed = fmin(fmax(factor, GAP_STEP) * p->gap_allowed, COLD_PLANNED);
+    p->gap_allowed = fmax(p->gap_allowed, GAP_ALLOWED_LEAST);
 }
 
 /* Periods of 1 / n of the run so far are as precise as 2n of equal length. The variance falls in
  * proportion to that number. */
 static void choose_density(struct pilot *p)
 {
-    sample_conclude(p->sample, p->sim->position);
     struct estimate goal = sampler_goal(p->sampler);
     double bias_bound = estimate_error(goal) - goal.margin / fabs(goal.value);
     double allowed = MARGIN_PLANNED * fmax(p->sampler->target - bias_bound, p->sampler->target / 2);
@@ -181,10 +191,14 @@ static double units_in_interval(const struct pilot *p, size_t start)
 static void calibrate(struct pilot *p, const struct drawn_interval *drawn, size_t start)
 {
     sample_with_curves(p, drawn, calibration_period(start));
-    if (!p->least->warm_given)
-        choose_warm_lengths(p);
-    if (!p->least->warm_given && start > ASYNC_FROM && sim_running(p->sim))
+    if (p->least->warm_given)
+        return;
+    if (start > ASYNC_FROM && sim_running(p->sim)) {
+        sample_conclude(p->sample, p->sim->position);
+        correct_gap_allowed(p);
         choose_density(p);
+    }
+    choose_warm_lengths(p);
 }
 
 /* Successive periods are paired into strata, for the variance between them. */
@@ -224,6 +238,7 @@ struct pilot_results pilot_run(struct sampler *sampler, struct sample *sample,
                       .async_tasks = async_tasks_create(sample),
                       .random = random_stream(sim->launch.sample_seed, "pilot"),
                       .results.warm = {1, 1, 1},
+                      .gap_allowed = COLD_PLANNED,
                       .density = least->intervals};
     struct bursts bursts = burst_model_bursts(p.profile->burst_model);
     phase_profile_attach(p.profile, sim);

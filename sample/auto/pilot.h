@@ -17,7 +17,7 @@
 /* These are shares of the error target. The warm-up is sized for a cold gap (warm-length.h) of
  * COLD_PLANNED. A sample is sized for MARGIN_PLANNED of the margin that the bias bounds leave,
  * because its variance is only an estimate. */
-static const double COLD_PLANNED = 0.55, MARGIN_PLANNED = 0.75;
+static const double COLD_PLANNED = 0.8, MARGIN_PLANNED = 0.75;
 
 /* What every complete sample must have. */
 struct least_sample {

@@ -2,7 +2,9 @@
 
 #include <math.h>
 
+#include "estimate/pairs.h"
 #include "estimate/quantile.h"
+#include "estimate/wrong-path-bias.h"
 #include "sample/auto/cost.h"
 #include "sample/auto/reference-stretch.h"
 
@@ -17,19 +19,34 @@ enum {
     REFERENCES_MAX = 2000,
 };
 
-/* The variance is not known well before the first replay, and to repeat one is costly. So where a
- * larger sample adds little to the time, it is taken: units for this share of the time of
- * warming, and intervals that add this share to it, or bring it to this many times that of
- * fast-forwarding. */
-static const double SPARE_FOR_UNITS = 0.1, SPARE_FOR_INTERVALS = 0.25, SPARE_FOR_WARMING = 4;
-static const double SHARE_STEP = 1.1;
-/* After a missed target, the warm-up grows if the cold gap was over this share of it. */
-static const double COLD_EXCESSIVE = 0.7;
-/* A sample that comes within this factor of the target is kept, with a warning, if a better one
- * would cost this many times as much, or if it is not the first replay's. */
-static const double NEAR_MISS = 1.5, NEAR_MISS_COST = 2;
-/* The margin that the units may leave before a task adds more, as a share of the target. */
-static const double UNITS_MARGIN = 0.5, UNITS_GROWTH_MAX = 8;
+/* The variance is not known well before the first replay, and another must fast-forward or record
+ * again. So where a larger sample adds little to the time, it is taken: units for this share of the
+ * time of warming, and intervals that add this share to a record's time, or bring warming to this
+ * many times that of fast-forwarding. */
+static const double SPARE_FOR_UNITS = 0.1, SPARE_FOR_INTERVALS = 0.25, SPARE_FOR_WARMING = 1.5;
+static const double SIZE_STEP = 1.1;
+/* Each phase adds about this many intervals to a sample, as even the rarest is drawn. */
+static const double DRAWS_FOR_PHASE = 1.2;
+/* After a missed target, a new sample gets a longer warm-up if the cold gap was over this share of
+ * it. */
+static const double COLD_EXCESSIVE = 0.9;
+/* A sample that comes near the target is kept, with a warning, if the next replay would be costly.
+ * These are factors on the target, and on the cost of the sample. */
+static const struct near_miss {
+    double error, cost;
+} NEAR_MISSES[] = {{1.2, 0.99}, {1.5, 2}};
+/* An addition to a sample is at least this share of it, and aims at this share of the target. It
+ * leaves the sample with at most this share of the intervals. */
+static const double ADDITION_LEAST = 0.25, ADDITION_AIM = 0.9, ADDITION_SHARE_MAX = 0.7;
+/* The bias bounds and the noise of reference stretches grow with the bound for wrong paths, which
+ * the pilot knows. Together they take about this many times that bound from the target. */
+static const double WRONG_PATH_TAKES = 1.5;
+/* The usual number of reference stretches is for a bound of this share of the target. They are in
+ * proportion to it, within limits. */
+static const double WRONG_PATH_USUAL = 0.15, REFERENCES_SCALE_LEAST = 0.7,
+                    REFERENCES_SCALE_MOST = 1.6;
+/* The least margin that the units may leave before a task adds more, as a share of the target. */
+static const double UNITS_MARGIN_LEAST = 0.4, UNITS_GROWTH_MAX = 8;
 /* In a short run, these shares of the time of full detail limit the reference stretches, and the
  * sample to which tasks may add. */
 static const double REFERENCES_COST_MAX = 0.15, SHORT_RUN_COST = 0.7;
@@ -56,15 +73,20 @@ static double intervals_in(const struct sampling_frame *frame)
 /* No warm-up reaches back beyond the sampled interval before it. */
 static double cost_of_warming(const struct plan *plan, const struct sampling_frame *frame)
 {
-    size_t between = (size_t)ceil(1 / fmin(plan->share, 1)) - 1;
-    double each = cost_of_interval(warm_lengths_within(plan->warm, between));
-    return fmin(plan->share * each, COST_WARM * INTERVAL) * intervals_in(frame);
+    double intervals = intervals_in(frame), drawn = plan->size.share * intervals;
+    drawn = plan->kept > 0
+                ? drawn * (1 - plan->kept)
+                : fmin(drawn + DRAWS_FOR_PHASE * frame->profile->phases->count, intervals);
+    size_t between = (size_t)ceil(intervals / drawn) - 1;
+    return fmin(drawn * cost_of_interval(warm_lengths_within(plan->warm, between)),
+                COST_WARM * INTERVAL * intervals);
 }
 
 double plan_cost(const struct plan *plan, const struct sampling_frame *frame)
 {
-    return cost_of_warming(plan, frame) + plan->units * cost_of_unit(frame) +
-           plan->references * reference_cost(frame);
+    return cost_of_warming(plan, frame) +
+           (1 - plan->kept) * (plan->size.units * cost_of_unit(frame) +
+                               plan->size.references * reference_cost(frame));
 }
 
 /* Keeps a plan within what memory and the run allow, and makes warming continuous if that pays. */
@@ -72,15 +94,16 @@ static void limit_plan(struct plan *plan, struct sampler *sampler,
                        const struct sampling_frame *frame)
 {
     double intervals = intervals_in(frame), most = sampler_affordable(sampler, UNITS_MAX);
-    plan->units = fmin(plan->units, most);
-    plan->share = fmax(plan->share, 2 * plan->units / SEGMENTS / intervals);
+    plan->size.units = fmin(plan->size.units, most);
+    plan->size.share = fmax(plan->size.share, 2 * plan->size.units / SEGMENTS / intervals);
     double from =
         plan->warm.record > plan->warm.caches ? CONTINUOUS_FROM_WITH_RECORD : CONTINUOUS_FROM;
     if (cost_of_warming(plan, frame) > from * COST_WARM * INTERVAL * intervals)
-        plan->share = 1;
+        plan->size.share = 1;
     /* Each cluster takes memory, but under continuous warming they are few. */
-    plan->share = plan->share >= 1 ? 1 : fmin(plan->share, most / 2 / intervals);
-    plan->references = fmin(fmin(plan->references, REFERENCES_MAX), ceil(plan->share * intervals));
+    plan->size.share = plan->size.share >= 1 ? 1 : fmin(plan->size.share, most / 2 / intervals);
+    plan->size.references =
+        fmin(fmin(plan->size.references, REFERENCES_MAX), ceil(plan->size.share * intervals));
 }
 
 /* The variance of the goal that would meet the target, as a share of the goal squared. */
@@ -110,10 +133,10 @@ static struct stage_variances stage_variances_of(struct estimate goal, double sh
 static void allocate(struct plan *plan, const struct sampling_frame *frame,
                      struct stage_variances variance, double allowed)
 {
-    double *size[] = {&plan->share, &plan->units, &plan->references};
+    double *size[] = {&plan->size.share, &plan->size.units, &plan->size.references};
     double v[] = {variance.clusters, variance.units, variance.references};
-    double cost[] = {cost_of_warming(plan, frame), plan->units * cost_of_unit(frame),
-                     plan->references * reference_cost(frame)};
+    double cost[] = {cost_of_warming(plan, frame), plan->size.units * cost_of_unit(frame),
+                     plan->size.references * reference_cost(frame)};
     double sum = 0;
     for (size_t i = 0; i < COUNT_OF(size); i++)
         sum += sqrt(v[i] * cost[i]);
@@ -131,10 +154,10 @@ static void enlarge(struct plan *plan, struct sampler *sampler, const struct sam
     variance.references = fmin(variance.references, allowed);
     allocate(plan, frame, variance, allowed);
     limit_plan(plan, sampler, frame);
-    if (plan->share < 1 || before.share == 1)
+    if (plan->size.share < 1 || before.size.share == 1)
         return;
     *plan = before;
-    plan->share = 1;
+    plan->size.share = 1;
     variance.clusters = 0;
     allocate(plan, frame, variance, allowed);
     limit_plan(plan, sampler, frame);
@@ -161,18 +184,19 @@ static struct stage_variances variances_from_pilot(const struct plan *plan, stru
     if (!pilot_variance_is_sound(sampler, sample))
         return (struct stage_variances){0};
     return (struct stage_variances){
-        .clusters = pilot.clusters * clusters / intervals * (1 / plan->share - 1),
-        .units = units < PILOT_UNITS_USED ? 0 : pilot.units * units / plan->units};
+        .clusters = pilot.clusters * clusters / intervals * (1 / plan->size.share - 1),
+        .units = units < PILOT_UNITS_USED ? 0 : pilot.units * units / plan->size.units};
 }
 
 static void draw_spare_intervals(struct plan *plan, const struct sampling_frame *frame)
 {
-    double allowed = fmax(SPARE_FOR_WARMING * COST_FAST * INTERVAL * intervals_in(frame),
-                          (1 + SPARE_FOR_INTERVALS) * cost_of_warming(plan, frame));
+    double allowed = SPARE_FOR_WARMING * COST_FAST * INTERVAL * intervals_in(frame);
+    if (plan->warm.record > plan->warm.caches)
+        allowed = fmax(allowed, (1 + SPARE_FOR_INTERVALS) * cost_of_warming(plan, frame));
     struct plan more = *plan;
-    while (more.share < 1 && cost_of_warming(&more, frame) <= allowed) {
-        plan->share = more.share;
-        more.share *= SHARE_STEP;
+    while (more.size.share < 1 && cost_of_warming(&more, frame) <= allowed) {
+        plan->size.share = more.size.share;
+        more.size.share *= SIZE_STEP;
     }
 }
 
@@ -180,34 +204,48 @@ static void limit_growth(struct plan *plan, const struct sampler *sampler,
                          const struct sampling_frame *frame)
 {
     double room = SHORT_RUN_COST * INTERVAL * intervals_in(frame) - plan_cost(plan, frame);
-    double by_time = 1 + fmax(room, 0) / (plan->units * cost_of_unit(frame));
-    double by_memory = sampler_affordable(sampler, UNITS_MAX) / plan->units;
+    double by_time = 1 + fmax(room, 0) / (plan->size.units * cost_of_unit(frame));
+    double by_memory = sampler_affordable(sampler, UNITS_MAX) / plan->size.units;
     plan->units_growth = fmin(fmin(by_time, by_memory), UNITS_GROWTH_MAX);
+}
+
+/* What the bound for wrong paths will add to the half-width, as a share of the goal. */
+static double expected_wrong_path_bound(const struct sample *sample, double references)
+{
+    const struct estimator *e = sample->estimator;
+    const struct machine_set *machines = sample->frame->sim->machines;
+    struct bias_bound now = pairs_fixed_bias(e, machines, pairs_least_certain(e, machines));
+    return (now.below + now.above) / 2 * wrong_path_share_unmeasured((size_t)references) /
+           wrong_path_share_unmeasured(e->correction_count);
 }
 
 struct plan plan_after_pilot(struct sampler *sampler, const struct sample *sample,
                              const struct least_sample *least, struct warm_lengths warm)
 {
     const struct sampling_frame *frame = sample->frame;
-    double intervals = intervals_in(frame);
+    double intervals = intervals_in(frame), target = sampler->target;
+    double wrong_paths = expected_wrong_path_bound(sample, least->references);
+    double references = least->references * fmin(fmax(wrong_paths / (WRONG_PATH_USUAL * target),
+                                                      REFERENCES_SCALE_LEAST),
+                                                 REFERENCES_SCALE_MOST);
     double affordable = REFERENCES_COST_MAX * INTERVAL * intervals / reference_cost(frame);
-    struct plan plan = {.share = least->intervals / intervals,
-                        .units = least->units,
-                        .references = fmin(least->references, fmax(affordable, REFERENCES_FEW)),
+    struct plan plan = {.size = {least->intervals / intervals, least->units,
+                                 fmin(references, fmax(affordable, REFERENCES_FEW))},
                         .warm = warm,
                         .warm_given = least->warm_given};
     if (!pilot_variance_is_sound(sampler, sample) && !least->is_given)
         draw_spare_intervals(&plan, frame);
     limit_plan(&plan, sampler, frame);
-    if (!least->is_given)
-        plan.units =
-            fmax(plan.units, SPARE_FOR_UNITS * cost_of_warming(&plan, frame) / cost_of_unit(frame));
-    double bias_bound = (plan.share < 1 ? COLD_PLANNED / 2 : 0) * sampler->target;
+    if (!least->is_given && plan.size.share < 1)
+        plan.size.units = fmax(plan.size.units, SPARE_FOR_UNITS * cost_of_warming(&plan, frame) /
+                                                    cost_of_unit(frame));
+    double bias_bound = (plan.size.share < 1 ? COLD_PLANNED / 2 : 0) * target;
     enlarge(&plan, sampler, frame, variances_from_pilot(&plan, sampler, sample),
             variance_allowed(sampler, bias_bound));
-    double deviation =
-        UNITS_MARGIN * sampler->target / normal_critical(sampler->estimator->confidence);
-    plan.units_variance = least->is_given ? 0 : deviation * deviation;
+    double margin =
+        fmax(MARGIN_PLANNED * target - WRONG_PATH_TAKES * wrong_paths, UNITS_MARGIN_LEAST * target);
+    plan.units_variance =
+        least->is_given ? 0 : pow(margin / normal_critical(sampler->estimator->confidence), 2);
     limit_growth(&plan, sampler, frame);
     return plan;
 }
@@ -223,38 +261,103 @@ static bool is_worth_enlarging(const struct sampler *sampler, struct estimate go
     return goal.margin / fabs(goal.value) > sampler->target - bias_bound;
 }
 
-bool plan_improve(struct plan *plan, struct sampler *sampler, const struct sample *sample)
+/* If warming is continuous, the gap comes from the records with which tasks begin. */
+static bool can_warm_longer(const struct plan *plan)
 {
-    /* Tasks and slow stretches may have added units. */
-    double paired =
-        (double)sample->estimator->correction_count * reference_shape_of(sample->frame).pairs;
-    plan->units = fmin(fmax(plan->units, (double)sample->units - paired),
-                       sampler_affordable(sampler, UNITS_MAX));
-    struct plan before = *plan;
+    return !plan->warm_given && (plan->size.share < 1 || plan->warm.record == plan->warm.caches);
+}
+
+/* The plan for a new sample, in which each stage may grow by its own factor. */
+static struct plan plan_afresh(struct plan plan, struct sampler *sampler,
+                               const struct sample *sample)
+{
     struct estimate goal = sampler_goal(sampler);
-    double target = sampler->target, margin = goal.margin / fabs(goal.value);
-    double bias_bound = estimate_error(goal) - margin;
-    if (estimate_error(goal) <= target && sample->cold_gap <= COLD_ACCEPTED * target)
-        return false;
-    if (sample->cold_gap > COLD_EXCESSIVE * target && !plan->warm_given) {
-        struct warm_lengths longer = {WARM_GROWTH * plan->warm.record,
-                                      WARM_GROWTH * plan->warm.caches,
-                                      WARM_GROWTH * plan->warm.predictor};
-        plan->warm = warm_lengths_within(longer, sample->frame->profile->intervals);
+    double bias_bound = estimate_error(goal) - goal.margin / fabs(goal.value);
+    struct stage_variances variance = stage_variances_of(goal, plan.size.share);
+    plan.kept = 0;
+    if (sample->cold_gap > COLD_EXCESSIVE * sampler->target && can_warm_longer(&plan)) {
+        plan.warm = warm_lengths_within(warm_lengths_times(plan.warm, WARM_GROWTH),
+                                        sample->frame->profile->intervals);
         bias_bound -= sample->cold_gap / 2;
     }
     /* A warm-up that the user has set stays, but sampled intervals also warm each other. */
-    if (sample->cold_gap > COLD_EXCESSIVE * target && plan->warm_given)
-        plan->share *= WARM_GROWTH;
+    if (sample->cold_gap > COLD_EXCESSIVE * sampler->target && plan.warm_given)
+        plan.size.share *= WARM_GROWTH;
     if (is_worth_enlarging(sampler, goal, bias_bound))
-        enlarge(plan, sampler, sample->frame, stage_variances_of(goal, before.share),
-                variance_allowed(sampler, bias_bound));
-    limit_plan(plan, sampler, sample->frame);
-    limit_growth(plan, sampler, sample->frame);
-    bool is_costly =
-        plan_cost(plan, sample->frame) > NEAR_MISS_COST * plan_cost(&before, sample->frame);
-    if (estimate_error(goal) < NEAR_MISS * target && (is_costly || sampler->sim->passes > 2))
+        enlarge(&plan, sampler, sample->frame, variance, variance_allowed(sampler, bias_bound));
+    limit_plan(&plan, sampler, sample->frame);
+    limit_growth(&plan, sampler, sample->frame);
+    return plan;
+}
+
+/* Whether the sample would meet the target with `added` times as much again, whose warm-up is
+ * `longer` times as long. The cold gap of the new part is taken to fall in proportion. */
+static bool addition_suffices(const struct sampler *sampler, struct estimate goal, double cold_gap,
+                              double added, size_t longer)
+{
+    double margin = goal.margin / fabs(goal.value), aim = ADDITION_AIM * sampler->target;
+    double fixed = estimate_error(goal) - margin - cold_gap / 2;
+    double gap = cold_gap * (1 + added / (double)longer) / (1 + added);
+    return margin / sqrt(1 + added) + gap / 2 + fixed <= aim && gap <= COLD_ACCEPTED * aim;
+}
+
+/* Changes `best` to the cheapest plan that adds to the sample, if that costs less. */
+static void consider_additions(struct plan *best, struct plan present, struct sampler *sampler,
+                               const struct sample *sample)
+{
+    struct estimate goal = sampler_goal(sampler);
+    double room = fmin(ADDITION_SHARE_MAX / present.size.share,
+                       sampler_affordable(sampler, UNITS_MAX) / present.size.units);
+    for (size_t longer = 1; longer <= (present.warm_given ? 1 : WARM_GROWTH); longer *= 2) {
+        double added = ADDITION_LEAST;
+        while (1 + added <= room &&
+               !addition_suffices(sampler, goal, sample->cold_gap, added, longer))
+            added *= SIZE_STEP;
+        struct plan plan = present;
+        plan.size = sample_size_times(present.size, 1 + added);
+        plan.kept = 1 / (1 + added);
+        plan.warm = warm_lengths_times(present.warm, longer);
+        if (1 + added <= room && plan_cost(&plan, sample->frame) < plan_cost(best, sample->frame))
+            *best = plan;
+    }
+}
+
+static bool is_larger(const struct plan *plan, const struct plan *other)
+{
+    return plan->warm.predictor > other->warm.predictor || plan->size.share > other->size.share ||
+           plan->size.units > other->size.units || plan->size.references > other->size.references;
+}
+
+/* Whether bias bounds put the target out of reach, and a replay would not even halve the error. */
+static bool is_futile(const struct plan *plan, struct sampler *sampler, const struct sample *sample)
+{
+    struct estimate goal = sampler_goal(sampler);
+    double error = estimate_error(goal), margin = goal.margin / fabs(goal.value);
+    bool gap_can_fall = plan->size.share < 1 || can_warm_longer(plan);
+    double fixed = error - margin - (gap_can_fall ? sample->cold_gap / 2 : 0);
+    return fixed > ADDITION_AIM * sampler->target &&
+           error < 2 * (fixed + fmin(margin, sampler->target / 2));
+}
+
+bool plan_improve(struct plan *plan, struct sampler *sampler, const struct sample *sample)
+{
+    const struct sampling_frame *frame = sample->frame;
+    double error = estimate_error(sampler_goal(sampler));
+    if (error <= sampler->target && sample->cold_gap <= COLD_ACCEPTED * sampler->target)
         return false;
-    return plan->warm.predictor > before.warm.predictor || plan->share > before.share ||
-           plan->units > before.units || plan->references > before.references;
+    if (is_futile(plan, sampler, sample))
+        return false;
+    /* Tasks and slow stretches may have added units. */
+    double paired = (double)sample->estimator->correction_count * reference_shape_of(frame).pairs;
+    struct plan present = *plan;
+    present.kept = 0;
+    present.size.units = fmin(fmax(present.size.units, (double)sample->units - paired),
+                              sampler_affordable(sampler, UNITS_MAX));
+    *plan = plan_afresh(present, sampler, sample);
+    consider_additions(plan, present, sampler, sample);
+    for (size_t i = 0; i < COUNT_OF(NEAR_MISSES) && error > sampler->target; i++)
+        if (error < NEAR_MISSES[i].error * sampler->target &&
+            plan_cost(plan, frame) > NEAR_MISSES[i].cost * plan_cost(&present, frame))
+            return false;
+    return is_larger(plan, &present);
 }

@@ -12,8 +12,8 @@ enum {
 static const double COLD_ACCEPTED = 1;
 
 struct plan {
-    double share; /* of the intervals; if it is 1, warming is continuous */
-    double units, references;
+    struct sample_size size;
+    double kept; /* the share of that which earlier replays have measured; zero for a new sample */
     /* The variance from the units, as a share of the goal squared, beyond which tasks add more
      * (unit-density.h); or zero if they may not. */
     double units_variance;
@@ -29,10 +29,11 @@ uint64_t plan_best_unit(const struct sampling_frame *frame);
 struct plan plan_after_pilot(struct sampler *sampler, const struct sample *sample,
                              const struct least_sample *least, struct warm_lengths warm);
 /* Enlarges the plan after its sample has been concluded. Returns false if that met the target, or
- * if no affordable plan would come nearer. */
+ * if no affordable plan would come nearer. The next replay adds to the sample if that is cheaper
+ * than a new one. */
 bool plan_improve(struct plan *plan, struct sampler *sampler, const struct sample *sample);
 
-/* As in cost.h. */
+/* That of the next replay, as in cost.h. */
 double plan_cost(const struct plan *plan, const struct sampling_frame *frame);
 
 #endif

@@ -33,7 +33,8 @@ struct cluster_record {
 
 /* Then the sums over its units of the designs' own counters, and of the references'. */
 struct reference_record {
-    double weight; /* the inverse of its inclusion probability */
+    double weight;   /* the inverse of its inclusion probability */
+    uint64_t length; /* of its units */
 };
 
 #endif

@@ -14,8 +14,8 @@ enum {
 
 struct reference_stretch {
     struct sim *sim;
-    uint64_t warmed_before; /* instructions at that level, when it began */
-    size_t pairs;
+    uint64_t warmed_before;     /* instructions at that level, when it began */
+    uint64_t length;            /* of the pairs so far */
     uint64_t *own, *references; /* the counters' sums over the pairs */
     uint64_t *snapshot;
 };
@@ -59,7 +59,7 @@ struct measurement reference_stretch_measure(struct reference_stretch *s, uint64
         s->own[i] += measured.counters[i];
         s->references[i] += s->snapshot[i] - before[i];
     }
-    s->pairs++;
+    s->length += measured.length;
     return measured;
 }
 
@@ -70,9 +70,10 @@ void reference_stretch_end(struct reference_stretch *s, double weight, struct by
     /* All of the stretch has been simulated in detail, by one machine or the other. */
     sim->executed[LEVEL_DETAIL] += sim->executed[LEVEL_WARM] - s->warmed_before;
     sim->executed[LEVEL_WARM] = s->warmed_before;
-    if (s->pairs > 0) {
+    if (s->length > 0) {
         put_number(result, RECORD_REFERENCE);
-        bytes_write(result, &(struct reference_record){weight}, sizeof(struct reference_record));
+        bytes_write(result, &(struct reference_record){weight, s->length},
+                    sizeof(struct reference_record));
         put_numbers(result, s->own, sim->stats->counter_count);
         put_numbers(result, s->references, sim->stats->counter_count);
     }

@@ -164,7 +164,7 @@ static double rebuilt_share(const struct replay *r)
 {
     if (r->plan->warm.record == r->plan->warm.caches)
         return 0;
-    if (r->plan->share < 1)
+    if (r->plan->size.share < 1)
         return 1;
     double share = 0;
     for (size_t t = 1; t < r->tasks; t++)

@@ -14,6 +14,8 @@
 
 /* A sound sample seldom misjudges the score by more than its margin at this confidence. */
 static const double SCORE_CONFIDENCE = 0.995;
+/* A unit or a reference stretch is slow if it has over this many times the mean CPI. */
+static const double SLOW_CPI = 2.5;
 
 struct sample sample_open(const struct sampling_frame *frame, struct estimator *estimator)
 {
@@ -26,8 +28,10 @@ struct sample sample_open(const struct sampling_frame *frame, struct estimator *
 
 static void free_parts(struct sampled_part *part, size_t count)
 {
-    for (size_t i = 0; i < count; i++)
+    for (size_t i = 0; i < count; i++) {
         free(part[i].blocks);
+        free(part[i].counters);
+    }
     free(part);
 }
 
@@ -35,7 +39,7 @@ void sample_close(struct sample *sample)
 {
     free_parts(sample->unit, sample->units);
     free_parts(sample->cluster, sample->clusters);
-    free(sample->reference_weight);
+    free(sample->reference);
     free(sample->totals);
 }
 
@@ -43,7 +47,7 @@ void sample_close(struct sample *sample)
 
 static struct sampled_part read_part(struct cursor *records, size_t interval, size_t features)
 {
-    struct sampled_part part = {interval, xcalloc(features, sizeof *part.blocks), features};
+    struct sampled_part part = {interval, xcalloc(features, sizeof *part.blocks), features, NULL};
     cursor_read(records, part.blocks, features * sizeof *part.blocks);
     return part;
 }
@@ -82,12 +86,13 @@ static void add_cluster(struct sample *sample, struct cursor *records)
     struct cluster_record record;
     cursor_read(records, &record, sizeof record);
     AUTO_FREE uint64_t *counters = read_two_lists(sample, records);
-    *APPEND(sample->cluster, sample->clusters) =
-        read_part(records, record.interval, record.features);
+    struct sampled_part *part = APPEND(sample->cluster, sample->clusters);
+    *part = read_part(records, record.interval, record.features);
     estimator_add_cluster(e, record.probability, (uint32_t)record.stratum);
     estimator_set_cluster_warm_counts(e, record.length, counters + e->stats->counter_count);
+    part->counters = xcalloc(e->stats->counter_count, sizeof *part->counters);
     for (size_t i = 0; i < e->stats->counter_count; i++)
-        sample->totals[i] += (double)counters[i] / record.probability;
+        part->counters[i] = (float)counters[i];
     sample->intervals += record.intervals;
 }
 
@@ -97,8 +102,9 @@ static void add_reference(struct sample *sample, struct cursor *records)
     struct reference_record record;
     cursor_read(records, &record, sizeof record);
     AUTO_FREE uint64_t *own = read_two_lists(sample, records);
-    sample->reference_weight = xgrow(sample->reference_weight, e->correction_count, sizeof(double));
-    sample->reference_weight[e->correction_count] = record.weight;
+    sample->reference = xgrow(sample->reference, e->correction_count, sizeof *sample->reference);
+    sample->reference[e->correction_count] =
+        (struct sampled_reference){e->cluster_count, record.weight, record.length};
     struct correction *correction = estimator_add_correction(e);
     correction->cycles = (double)own[sample->frame->sim->machines->instance[0].cycle_counter];
     for (size_t i = 0, width = e->stats->counter_count; i < width; i++)
@@ -115,17 +121,70 @@ void sample_add(struct sample *sample, struct cursor *records)
         add[get_at_most(records, RECORD_REFERENCE)](sample, records);
 }
 
-/* Concluding */
+/* The factor by which the weights within a cluster change. */
+static double reweighting(const struct cluster *cluster, const struct strata *strata)
+{
+    return cluster->probability / stratum_probability(&strata->stratum[cluster->stratum]);
+}
 
-/* Scales the corrections to `cycles` in all. */
-static void weigh_corrections(const struct sample *sample, double cycles)
+void sample_take_probabilities(struct sample *sample, const struct strata *strata)
 {
     struct estimator *e = sample->estimator;
-    double represented = 0;
+    for (size_t i = 0; i < e->unit_count; i++)
+        e->unit[i].weight *= reweighting(&e->cluster[e->unit[i].cluster], strata);
     for (size_t i = 0; i < e->correction_count; i++)
-        represented += sample->reference_weight[i] * e->correction[i].cycles;
-    for (size_t i = 0; i < e->correction_count && represented > 0; i++)
-        e->correction[i].weight = sample->reference_weight[i] * cycles / represented;
+        sample->reference[i].weight *=
+            reweighting(&e->cluster[sample->reference[i].cluster], strata);
+    for (size_t c = 1; c < e->cluster_count; c++)
+        e->cluster[c].probability = stratum_probability(&strata->stratum[e->cluster[c].stratum]);
+}
+
+/* Concluding */
+
+static void add_up_clusters(struct sample *sample)
+{
+    const struct estimator *e = sample->estimator;
+    memset(sample->totals, 0, e->stats->counter_count * sizeof *sample->totals);
+    for (size_t c = 1; c < sample->clusters; c++)
+        for (size_t i = 0; i < e->stats->counter_count; i++)
+            sample->totals[i] += sample->cluster[c].counters[i] / e->cluster[c].probability;
+}
+
+static bool is_slow(const struct estimator *e, size_t counter, double cycles, uint64_t length)
+{
+    return cycles / (double)length > SLOW_CPI * e->total[counter] / (double)e->length;
+}
+
+/* The share of the sampled cycles that are in slow units. */
+static double slow_share(const struct estimator *e, size_t counter)
+{
+    double all = 0, slow = 0;
+    for (size_t i = 0; i < e->unit_count; i++) {
+        double cycles = estimator_row(e, i)[counter];
+        all += e->unit[i].weight * cycles;
+        slow += is_slow(e, counter, cycles, e->unit[i].length) ? e->unit[i].weight * cycles : 0;
+    }
+    return slow / all;
+}
+
+/* Scales the corrections to the sampled cycles. A reference stretch that happens to run into a rare
+ * slow stretch would outweigh all the others, so the slow ones together get the share of the cycles
+ * that the units found for their kind (post-stratification). */
+static void weigh_corrections(const struct sample *sample, size_t counter)
+{
+    struct estimator *e = sample->estimator;
+    double represented[2] = {0};
+    for (size_t i = 0; i < e->correction_count; i++) {
+        double cycles = e->correction[i].cycles;
+        represented[is_slow(e, counter, cycles, sample->reference[i].length)] +=
+            sample->reference[i].weight * cycles;
+    }
+    double slow = represented[true] == 0 ? 0 : represented[false] == 0 ? 1 : slow_share(e, counter);
+    for (size_t i = 0; i < e->correction_count; i++) {
+        bool kind = is_slow(e, counter, e->correction[i].cycles, sample->reference[i].length);
+        double cycles = (kind ? slow : 1 - slow) * (e->total[counter] - e->exact[counter]);
+        e->correction[i].weight = sample->reference[i].weight * cycles / fmax(represented[kind], 1);
+    }
 }
 
 /* The corrections can be far noisier than any likely bias, as when a prefetcher happens to decide
@@ -154,7 +213,9 @@ void sample_conclude(struct sample *sample, uint64_t length)
     struct estimator *e = sample->estimator;
     memset(e->bias_below, 0, e->stats->counter_count * sizeof *e->bias_below);
     memset(e->bias_above, 0, e->stats->counter_count * sizeof *e->bias_above);
-    weigh_corrections(sample, 0);
+    add_up_clusters(sample);
+    for (size_t i = 0; i < e->correction_count; i++)
+        e->correction[i].weight = 0;
     conclude_without_control_variates(e, length);
     if (sample->units == 0)
         return;
@@ -162,8 +223,7 @@ void sample_conclude(struct sample *sample, uint64_t length)
         e->unit[i].phase =
             profile->phase[min_u64(sample->unit[i].interval, profile->intervals - 1)];
     conclude_with_control_variates(sample);
-    size_t cycles = sim->machines->instance[0].cycle_counter;
-    weigh_corrections(sample, e->total[cycles] - e->exact[cycles]);
+    weigh_corrections(sample, sim->machines->instance[0].cycle_counter);
     e->withheld = share_to_withhold(e, sim->machines);
     estimator_conclude(e, length);
     sample->cold_gap = cold_add_bias_bound(e, sim, sample->totals);

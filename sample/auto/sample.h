@@ -4,6 +4,7 @@
 
 #include "estimate/estimator.h"
 #include "estimate/regression.h"
+#include "sample/auto/first-stage.h"
 #include "sample/auto/frame.h"
 
 /* What the estimator does not keep of a unit or a cluster. */
@@ -11,6 +12,13 @@ struct sampled_part {
     size_t interval; /* its first */
     struct feature *blocks;
     size_t block_count;
+    float *counters; /* of a cluster, over the whole of it */
+};
+
+struct sampled_reference {
+    size_t cluster;
+    double weight;
+    uint64_t length; /* of its units */
 };
 
 struct sample {
@@ -19,12 +27,12 @@ struct sample {
     /* In the estimator's order. Its cluster 0, the whole run, has an empty entry. */
     struct sampled_part *unit, *cluster;
     size_t units, clusters;
-    size_t intervals;         /* that were sampled */
-    double *reference_weight; /* of each of the estimator's corrections */
+    size_t intervals;                    /* that were sampled */
+    struct sampled_reference *reference; /* for each of the estimator's corrections */
     /* The counters' totals, estimated from the whole of each cluster and not just from its units.
-     * They give the number of cold accesses. */
+     * They give the number of cold accesses. sample_conclude() sets them, and the cold gap. */
     double *totals;
-    double cold_gap; /* as a share of sampler_goal(); set by sample_conclude() */
+    double cold_gap; /* as a share of sampler_goal() */
 };
 
 /* The estimator must have no units yet. */
@@ -33,6 +41,9 @@ void sample_close(struct sample *sample);
 
 /* Adds all that an interval sampler wrote (records.h). */
 void sample_add(struct sample *sample, struct cursor *records);
+
+/* Gives every cluster the probability that its stratum has, after more have been drawn. */
+void sample_take_probabilities(struct sample *sample, const struct strata *strata);
 
 /* Forms the estimates and bias bounds for a run of this length. Call it at the end of the pass, and
  * again if more intervals are added. */

@@ -22,47 +22,65 @@ static const double PILOT_SIZE_ACCEPTED = 0.8;
  * sample that has been paid for is kept if it comes within MISS_KEPT times the target. */
 static const double WORTHWHILE_COST = 0.8, MISS_KEPT = 2;
 
-/* Draws and measures a new sample. If the user interrupts that, it returns false and keeps the
- * earlier one. */
-static bool replace_sample(struct sampler *sampler, struct sample *sample, const struct plan *plan,
-                           double mean_proxy)
-{
-    const struct sim *sim = sampler->sim;
-    const struct phase_profile *profile = sample->frame->profile;
-    struct random random = random_stream(mix64(sim->launch.sample_seed) + sim->passes, "intervals");
-    struct drawn_intervals list = first_stage_draw(profile, plan->share, plan->units, &random);
-    for (struct drawn_interval *d = list.drawn; d < list.drawn + list.count; d++)
-        d->references =
-            plan->references / d->probability / (double)(profile->intervals - profile->first);
+struct replays {
+    struct sampler *sampler;
+    struct sample *sample;
+    double mean_proxy;
+    struct strata strata; /* of the present sample */
+    double growth;        /* as for strata_draw() */
+};
 
-    struct sample earlier = *sample;
-    *sample = sample_open(earlier.frame, estimator_copy_exact(sampler->estimator));
-    bool complete = replay_sample(sample, plan, list, mean_proxy);
+static bool draw_and_measure(struct replays *r, const struct plan *plan)
+{
+    const struct sim *sim = r->sampler->sim;
+    struct random random = random_stream(mix64(sim->launch.sample_seed) + sim->passes, "intervals");
+    struct drawn_intervals list = strata_draw(&r->strata, r->growth, &random);
+    bool complete = list.count == 0 || replay_sample(r->sample, plan, list, r->mean_proxy);
     free(list.drawn);
+    if (!complete)
+        return false;
+    sample_take_probabilities(r->sample, &r->strata);
+    sample_conclude(r->sample, sim->limit);
+    return true;
+}
+
+/* If the user interrupts either of these, it returns false and leaves the sample as it was. */
+
+static bool add_to_sample(struct replays *r, const struct plan *plan)
+{
+    r->growth /= plan->kept;
+    return draw_and_measure(r, plan);
+}
+
+static bool replace_sample(struct replays *r, const struct plan *plan)
+{
+    struct sample *sample = r->sample, earlier = *sample;
+    strata_free(&r->strata);
+    r->strata = strata_form(earlier.frame->profile, plan->size);
+    r->growth = 1;
+    *sample = sample_open(earlier.frame, estimator_copy_exact(earlier.estimator));
+    bool complete = draw_and_measure(r, plan);
     struct sample *dropped = complete ? &earlier : sample;
     estimator_destroy(dropped->estimator);
     sample_close(dropped);
-    if (complete)
-        sample_conclude(sample, sim->limit);
-    else
+    if (!complete)
         *sample = earlier;
-    sampler->estimator = sample->estimator;
+    r->sampler->estimator = sample->estimator;
     return complete;
 }
 
 /* Returns false if the sample would have to be too large. */
-static bool sample_to_target(struct sampler *sampler, struct sample *sample, struct plan *plan,
-                             double mean_proxy)
+static bool sample_to_target(struct replays *r, struct plan *plan)
 {
-    const struct sim *sim = sampler->sim;
+    const struct sim *sim = r->sampler->sim;
     for (double spent = 0; !sim_interrupted(sim) && sim->passes <= PASSES_MAX;) {
         bool has_replayed = spent > 0;
-        spent += plan_cost(plan, sample->frame);
+        spent += plan_cost(plan, r->sample->frame);
         if (spent > WORTHWHILE_COST * (double)sim->limit)
             return has_replayed &&
-                   estimate_error(sampler_goal(sampler)) < MISS_KEPT * sampler->target;
-        if (!replace_sample(sampler, sample, plan, mean_proxy) ||
-            !plan_improve(plan, sampler, sample))
+                   estimate_error(sampler_goal(r->sampler)) < MISS_KEPT * r->sampler->target;
+        bool complete = plan->kept > 0 ? add_to_sample(r, plan) : replace_sample(r, plan);
+        if (!complete || !plan_improve(plan, r->sampler, r->sample))
             break;
     }
     return true;
@@ -126,7 +144,11 @@ bool second_pass_run(struct sampler *sampler, struct sample *sample,
 {
     struct warm_lengths warm = least->warm_given ? given_lengths(sample->frame) : pilot->warm;
     struct plan plan = plan_after_pilot(sampler, sample, least, warm);
-    return (is_complete(sampler, sample, least) &&
-            sample_missed_phases(sampler, sample, &plan, pilot->mean_proxy)) ||
-           sample_to_target(sampler, sample, &plan, pilot->mean_proxy);
+    if (is_complete(sampler, sample, least) &&
+        sample_missed_phases(sampler, sample, &plan, pilot->mean_proxy))
+        return true;
+    struct replays replays = {sampler, sample, .mean_proxy = pilot->mean_proxy};
+    bool is_sampled = sample_to_target(&replays, &plan);
+    strata_free(&replays.strata);
+    return is_sampled;
 }

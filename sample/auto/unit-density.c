@@ -7,7 +7,8 @@
 #include "util/alloc.h"
 
 enum {
-    LOOKS = 6,        /* in a task, at even steps */
+    STEP_MAX = 3,     /* of the factor, from one look to the next */
+    LOOKS = 8,        /* in a task, at even steps */
     UNITS_LEAST = 40, /* with fewer, the regression explains too little to judge by */
 };
 
@@ -38,8 +39,13 @@ void unit_density_destroy(struct unit_density *d)
     free(d);
 }
 
-/* That of the units so far, as a share of the square of their estimate. */
-static double relative_variance(struct sample *sample)
+/* Those of the units so far, as shares of the square of their estimate. */
+struct relative_variance {
+    double all;
+    double typical; /* less its own standard error, which is most of it if one unit makes most */
+};
+
+static struct relative_variance relative_variance(struct sample *sample)
 {
     const struct estimator *e = sample->estimator;
     const struct machine_set *machines = sample->frame->sim->machines;
@@ -50,7 +56,9 @@ static double relative_variance(struct sample *sample)
     struct estimate goal = machines->count > 1
                                ? pairs_speedup(e, machines, pairs_least_certain(e, machines))
                                : estimator_estimate(e, stats_find(e->stats, "sim_CPI"));
-    return goal.within / (goal.value * goal.value);
+    double scale = 1 / (goal.value * goal.value);
+    return (struct relative_variance){goal.within * scale,
+                                      fmax(goal.within - goal.within_noise, 0) * scale};
 }
 
 /* An interval with the factor f adds v / f to the variance of the task's total, in units of an
@@ -64,10 +72,10 @@ static void look(struct unit_density *d, size_t complete)
     if (d->sample.units < UNITS_LEAST)
         return;
     double done = (double)d->done, all = (double)d->intervals;
-    double spent = relative_variance(&d->sample) * done * done;
-    double budget = d->allowed * all * all;
-    double left = fmax(budget - spent, budget * (all - done) / all / 2);
-    d->factor = fmin(fmax(spent / d->inverse_factors * (all - done) / left, 1), d->most);
+    struct relative_variance variance = relative_variance(&d->sample);
+    double budget = d->allowed * all * all, v = variance.typical * done * done / d->inverse_factors;
+    double left = fmax(budget - variance.all * done * done, budget * (all - done) / all / 2);
+    d->factor = fmin(fmax(v * (all - done) / left, 1), fmin(STEP_MAX * d->factor, d->most));
 }
 
 double unit_density_next(struct unit_density *d, size_t complete)

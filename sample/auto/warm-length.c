@@ -41,14 +41,21 @@ static double gap_at(const struct gap_curve *curve, uint64_t age)
     return sum / (double)(to - from) * (age < to ? 1 : (double)to / (double)(age + 1));
 }
 
+double gap_curves_mean(const struct gap_curves *curves, size_t age)
+{
+    double sum = 0, weights = 0;
+    for (size_t i = 0; i < curves->count; i++) {
+        const struct gap_curve *c = &curves->curve[i];
+        sum += c->intervals > 0 ? c->weight * gap_at(c, age) : 0;
+        weights += c->intervals > 0 ? c->weight : 0;
+    }
+    return weights > 0 ? sum / weights : 0;
+}
+
 size_t gap_curves_length(const struct gap_curves *curves, double allowed, size_t most)
 {
-    for (uint64_t age = 1;; age += age / 4 + 1) {
-        double excess = 0;
-        for (size_t i = 0; i < curves->count; i++)
-            if (curves->curve[i].intervals > 0)
-                excess += curves->curve[i].weight * (gap_at(&curves->curve[i], age) - allowed);
-        if (excess <= 0 || age > most)
-            return age;
-    }
+    size_t age = 1;
+    while (age <= most && gap_curves_mean(curves, age) > allowed)
+        age += age / 4 + 1;
+    return age;
 }

@@ -22,6 +22,8 @@ void gap_curves_begin(struct gap_curves *curves, double weight);
 /* Gives the latest curve the cold gap of its next interval, in cycles. */
 void gap_curves_extend(struct gap_curves *curves, double gap);
 
+/* The gap of an interval, in cycles, after so many intervals of warming. */
+double gap_curves_mean(const struct gap_curves *curves, size_t age);
 /* The fewest intervals of warming after which the gap of an interval is within `allowed` cycles;
  * but not many more than `most`. */
 size_t gap_curves_length(const struct gap_curves *curves, double allowed, size_t most);

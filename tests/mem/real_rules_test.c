@@ -210,6 +210,17 @@ TEST(an_inclusive_level_recalls_its_victims)
     tables_destroy(t);
 }
 
+/* The first level never holds more than two blocks in its four ways. Its first three misses are
+ * cold, and the third recalls a. */
+TEST(a_set_is_warm_once_a_warm_line_has_been_recalled)
+{
+    struct tables t = settled(SMALL_L2 "-cache:dl2inclusion inclusive");
+    srams_reset_warm(t.srams);
+    play(t, "abcabcabc", "mmmmmmmmm");
+    assert_count(t, "dl1.cold_accesses", 3);
+    tables_destroy(t);
+}
+
 TEST(an_exclusive_level_adds_its_size_to_the_one_above)
 {
     struct tables t = settled(SMALL_L2 "-cache:dl1 dl1:1:64:1:l");
@@ -435,6 +446,7 @@ int main(void)
         cmocka_unit_test(a_write_back_reads_only_what_it_lacks_of_its_block),
         cmocka_unit_test(a_store_of_a_whole_line_reads_nothing),
         cmocka_unit_test(an_inclusive_level_recalls_its_victims),
+        cmocka_unit_test(a_set_is_warm_once_a_warm_line_has_been_recalled),
         cmocka_unit_test(an_exclusive_level_adds_its_size_to_the_one_above),
         cmocka_unit_test(software_and_the_front_end_can_prefetch),
         cmocka_unit_test(fetch_gets_a_block_that_prefetches_have_pushed_out),

@@ -37,7 +37,10 @@ static struct phase_profile *uniform_profile(void)
 static struct drawn_intervals draw(const struct phase_profile *profile, double share, uint64_t seed)
 {
     struct random random = random_stream(seed, "test");
-    return first_stage_draw(profile, share, 2000, &random);
+    struct strata strata = strata_form(profile, (struct sample_size){share, .units = 2000});
+    struct drawn_intervals list = strata_draw(&strata, 1, &random);
+    strata_free(&strata);
+    return list;
 }
 
 /* The intervals from `first` to before `end` that the list represents. */
@@ -63,6 +66,32 @@ TEST(the_rarest_phase_is_drawn_and_the_weights_and_units_add_up)
     assert_int_equal(lround(represented(list, 0, INTERVALS)), INTERVALS);
     assert_true(represented(list, RARE_INTERVAL, RARE_INTERVAL + 1) == 1);
     free(list.drawn);
+    phase_profile_destroy(profile);
+}
+
+TEST(a_sample_grows_by_new_intervals_and_still_represents_the_run)
+{
+    struct phase_profile *profile = uniform_profile();
+    profile->phase[RARE_INTERVAL] = 1;
+    for (uint64_t seed = 0; seed < 5; seed++) {
+        struct random random = random_stream(seed, "test");
+        struct strata strata = strata_form(profile, (struct sample_size){0.03, .units = 2000});
+        struct drawn_intervals first = strata_draw(&strata, 1, &random);
+        struct drawn_intervals more = strata_draw(&strata, 1.4, &random);
+        assert_true(fabs((double)more.count - 0.4 * (double)first.count) < 2);
+        AUTO_FREE bool *is_drawn = xcalloc(INTERVALS, sizeof *is_drawn);
+        for (struct drawn_interval *d = first.drawn; d < first.drawn + first.count; d++) {
+            is_drawn[d->interval] = true;
+            d->probability = stratum_probability(&strata.stratum[d->stratum]);
+        }
+        for (size_t i = 0; i < more.count; i++)
+            assert_false(is_drawn[more.drawn[i].interval]);
+        double all = represented(first, 0, INTERVALS) + represented(more, 0, INTERVALS);
+        assert_int_equal(lround(all), INTERVALS);
+        free(first.drawn);
+        free(more.drawn);
+        strata_free(&strata);
+    }
     phase_profile_destroy(profile);
 }
 
@@ -116,6 +145,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_rarest_phase_is_drawn_and_the_weights_and_units_add_up),
+        cmocka_unit_test(a_sample_grows_by_new_intervals_and_still_represents_the_run),
         cmocka_unit_test(a_stretch_with_unusual_bursts_is_represented_exactly_whatever_the_seed),
         cmocka_unit_test(only_phases_with_unseen_code_count_as_missed),
     };
