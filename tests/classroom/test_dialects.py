@@ -2,6 +2,7 @@
 what RARS prints; the other values follow from the tools' documents and sources."""
 import pytest
 
+from harness import ROOT, sim
 from sources import printed, run_source, write
 
 SHOW = """
@@ -412,3 +413,9 @@ def test_qtrvsim(tmp_path):
         letter: .ascii "Q"
         """, file="lab.S")
     assert (run.stdout, run.status) == (b"Q", (0x400 - 0x200) >> 4)
+
+
+def test_a_recording_of_a_built_program_of_version_1_still_has_its_calls():
+    """In RARS, call 1 prints a0 as a number. See rars.sh."""
+    run = sim(ROOT / "tests/fixtures/rars.eio")
+    assert (run.status, run.stdout) == (3, b"42")

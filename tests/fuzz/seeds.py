@@ -112,7 +112,7 @@ def archive(simulator, folder):
 
 @target(runs=600)
 def recording(simulator, folder):
-    for name in ("tiny.eio", "tour.eio", "timed.eio", "opened.eio"):
+    for name in ("tiny.eio", "tour.eio", "timed.eio", "opened.eio", "childless.eio", "rars.eio"):
         yield unpacked(fixture(name))
 
 
@@ -166,6 +166,7 @@ def profile(simulator, folder):
                        cwd=FIXTURES, capture_output=True)
         yield unpacked((folder / "seed").read_bytes())
     yield unpacked(fixture("vector-loop.sfg"))
+    yield unpacked(fixture("l0-btb.sfg"))
     yield unpacked(fixture("rv32.sfg"))
 
 
@@ -303,3 +304,22 @@ def source(simulator, folder):
            b".rept 2 << 1\nnop /* c */\n.endr\nN = 010 % 3\n.ifdef N\n.endif\n1: j 1b\n")
     yield (b"#define n_1 1\n.globl main\nmain: li a0 n_1\nsge a0 a0 x0\nbad-path: j bad-path\n"
            b'ecall\n.org 0x400\nd: .incbin "lib.s", 1\nlw t0, d(x0)\n.float NaN\n# 3 "f"\n')
+
+
+@target(runs=200)
+def library_4(simulator, folder):
+    yield directory_of(fixture("pages.points"))[1]
+
+
+@target(runs=200)
+def checkpoint_vectors(simulator, folder):
+    yield unpacked(fixture("vectors.chkpt"))
+
+
+@target(runs=60)
+def shared_round(simulator, folder):
+    """The numbers after the key: this build's, and the fixture's."""
+    subprocess.run([simulator, "-points:read", FIXTURES / "general.points", "-points:share",
+                    folder], capture_output=True, check=True)
+    for path in *folder.glob("*-0.round"), FIXTURES / "general-1.round":
+        yield zlib.decompress(path.read_bytes()[HEADER:-TRAILER])[8:]

@@ -1,13 +1,14 @@
 /* Programs, and the binary formats that the simulator stores. A mutation would only spoil a
  * checksum or a compressed stream, so the inputs are plain contents, and are packed here. */
 #include <endian.h>
+#include <glob.h>
 #include <stdlib.h>
 #include <string.h>
 #include <zlib.h>
 
 #include "study/livepoints/general/contents.h"
 #include "study/livepoints/general/general.h"
-#include "study/livepoints/general/rounds.h"
+#include "study/livepoints/general/shared-rounds.h"
 #include "study/livepoints/simulator.h"
 #include "tests/fuzz/fuzz.h"
 #include "tools/catalogue.h"
@@ -238,3 +239,56 @@ static void fuzz_segment(struct input input)
     measure_with(input, true);
 }
 TARGET(segment, open_general_library);
+
+/* A compact library of version 4 has every field of the directory. */
+static void open_library_4(void)
+{
+    library = library_open(FIXTURE("pages.points"));
+}
+
+static void fuzz_library_4(struct input input)
+{
+    fuzz_library(input);
+}
+TARGET(library_4, open_library_4);
+
+/* One of version 4, with vector state. */
+static void fuzz_checkpoint_vectors(struct input input)
+{
+    REPLAY("-chkpt", pack(input), FIXTURE("vectors.eio"));
+}
+TARGET(checkpoint_vectors, NULL);
+
+#define READ_SHARED()                                                                              \
+    SIMULATE("sim-sample", "-j", "1", "-engine", "interp", "-points:read",                         \
+             FIXTURE("general.points"), "-points:share", ".")
+
+static glob_t first_piece;
+
+/* Its name has a hash of this binary, so a run has to tell it. */
+static void find_first_piece(void)
+{
+    READ_SHARED();
+    if (glob("*-0.round", 0, NULL, &first_piece) != 0)
+        panic("-points:share has stored no round");
+}
+
+/* The input is the numbers of the first piece. Its two halves are also merged. */
+static void fuzz_shared_round(struct input input)
+{
+    struct bytes merged = {0}, plain = {0}, file = {0};
+    size_t half = input.size / 2;
+    shared_round_merge(cursor_at(input.data, half), cursor_at(input.data + half, input.size - half),
+                       &merged);
+    bytes_free(&merged);
+
+    append(&plain, "\x89SIM\r\n\x1a\nround\0\0\0\0\0\0\0\0\0\0\0\1\0\0\0", HEADER_BYTES);
+    put_fixed(&plain, 0, SUMMARY_BYTES);
+    put_fixed(&plain, strtoull(first_piece.gl_pathv[0], NULL, 16), sizeof(uint64_t));
+    append(&plain, input.data, input.size);
+    append_packed(&file, (struct input){plain.data, plain.size});
+    bytes_free(&plain);
+    if (rename(save_archive(&file), first_piece.gl_pathv[0]) == 0)
+        READ_SHARED();
+}
+TARGET(shared_round, find_first_piece);
