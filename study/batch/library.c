@@ -285,13 +285,18 @@ struct library_use library_obtain(const json_t *library, const char *undo_path, 
     return use;
 }
 
-/* The writer's warnings about its own brief estimate name the options of a library. */
+/* The writer ends with a brief estimate for its own machine, which is no part of the job. */
+static bool is_about_estimate(const char *warning)
+{
+    return strstr(warning, "-points:") || strstr(warning, "interval");
+}
+
 void library_complete_result(const struct library_use *use, json_t *result)
 {
     json_auto_t *written = json_load_file(PATH_FROM(use->folder, "result.json"), 0, NULL);
     json_object_set(result, "fate", json_object_get(written, "fate"));
     FOR_EACH_ITEM (warning, json_object_get(written, "warnings"))
-        if (!strstr(text_in(warning, ""), "-points:"))
+        if (!is_about_estimate(text_in(warning, "")))
             json_array_append(json_object_get(result, "warnings"), warning);
     FOR_EACH_ITEM (remark, json_object_get(written, "notes"))
         if (starts_with(text_in(remark, ""), "the program "))

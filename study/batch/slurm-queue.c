@@ -6,6 +6,7 @@
 #include <ctype.h>
 #include <inttypes.h>
 #include <stdlib.h>
+#include <sys/statvfs.h>
 #include <unistd.h>
 
 #include "report/json.h"
@@ -71,13 +72,20 @@ static const struct final_state *kept_end(const struct results_folder *folder, c
     return final_state_named(string_in(kept, "state"));
 }
 
+static bool is_full(const struct results_folder *folder)
+{
+    struct statvfs disk;
+    return statvfs(folder->path, &disk) == 0 && disk.f_blocks > 0 && disk.f_bavail == 0;
+}
+
+/* A full disk must not keep the batch from reporting, so the state is then not kept. */
 void task_set_end(const struct results_folder *folder, const char *token, uint64_t index,
                   const char *state)
 {
     const char *path = TASK_PATH(folder, token, index, "end");
     if (!state)
         unlink(path);
-    else if (kept_end(folder, token, index) != final_state_named(state))
+    else if (kept_end(folder, token, index) != final_state_named(state) && !is_full(folder))
         results_folder_save(path, json_pack("{ss}", "state", state));
 }
 
@@ -316,6 +324,8 @@ static char *describe_failed_task(const struct batch *batch, json_t *accounts, c
     read_log_tail(path, log);
     const struct final_state *end = find_end(batch, accounts, task, log);
     AUTO_FREE char *message = last_fatal_message(log);
+    if (!message && end == final_state_named("FAILED") && is_full(&batch->folder))
+        message = xstrdup("the disk is full, so it could write no results and no log; make room");
     const char *shown = path + strlen(batch->folder.path) + 1;
     if (!end)
         return xprintf("Slurm task %s has left the queue: %s; see %s", TASK_NAME(task),

@@ -3,18 +3,21 @@
 `make test-slurm` runs this. It needs Debian's slurmctld, slurmd, slurm-client and munge, and
 uses none of their system-wide files or services.
 """
+import fcntl
 import getpass
 import os
 import shutil
 import socket
 import subprocess
 import tempfile
+import time
 from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 
 from batches import SAMPLED, Bench, wait_until
+from disruptions import SEEDS, STAGES, check_disruptions, fill_disk, kill_all
 from resuming import RESUMED, needs_images
 
 SLURM = ["-batch:on", "slurm"]
@@ -204,6 +207,13 @@ def running_task():
     return queue("%i", "--states=RUNNING")[0]
 
 
+def start_again(task):
+    """Slurm holds a requeued task back for two minutes. It must wait a little, as a node refuses a
+    launch in the second in which it ended the last."""
+    time.sleep(2)
+    slurm("scontrol", "update", f"JobId={task}", "StartTime=now")
+
+
 @needs_images
 def test_a_task_is_requeued_at_its_warning_and_goes_on_after_a_kill(bench):
     bench.list("a . relay say early spin 20000000 say late > got")
@@ -221,7 +231,7 @@ def test_a_task_is_requeued_at_its_warning_and_goes_on_after_a_kill(bench):
     wait_until(lambda: queue("%i", "--states=PENDING"))
     bench.run(*words, *SLURM, "-batch:collect", status=3)
     before = saves()
-    slurm("scontrol", "update", f"JobId={task}", "StartTime=now")
+    start_again(task)
     wait_until(lambda: saves() != before, 300)
     slurm("scancel", "--full", "--signal=KILL", task)
     wait_until(lambda: not queue("%i"))
@@ -232,13 +242,34 @@ def test_a_task_is_requeued_at_its_warning_and_goes_on_after_a_kill(bench):
         assert (bench.out / name).read_bytes() == (local / name).read_bytes()
 
 
-def test_tasks_that_share_a_library_agree_with_one_host(bench):
+def test_tasks_that_share_a_library_agree_with_one_host_though_one_is_requeued(bench):
     bench.list("a . relay say early spin 5000000")
-    words = ["-batch:long", "2M", "-points:warm", "200k", "-sweep", "ruu:size=8,16,32"]
+    words = ["-batch:long", "2M", "-points:warm", "200k", "-points:count", 32, "-points:unit", 2000,
+             "-sweep", "ruu:size=4,8,16,32", "-sweep", "bpred=bimod,2lev,taken,comb"]
     bench.run(*words, "-batch:libraries", "own")
     local = bench.out.rename(bench.folder / "local")
-    bench.run(*words, *SLURM, "-batch:spread", 3)
+    words += [*SLURM, "-batch:spread", 3]
+    bench.run(*words, "-batch:wait", "false", status=3)
+    task, rounds = running_task(), bench.out / "jobs/a/rounds"
+    wait_until(lambda: any(rounds.glob("*.lock")))
+    with open(next(rounds.glob("*.lock")), "r+") as locks:
+        fcntl.lockf(locks, fcntl.LOCK_EX, 0, 3)  # as if another task had the pieces from 3 on
+        wait_until(lambda: any(rounds.glob("*-2.round")))
+        slurm("scancel", "--batch", "--signal=USR2", task)
+        wait_until(lambda: queue("%i %T") == [f"{task} PENDING"])
+    assert not bench.records()
+    start_again(task)
+    bench.run(*words)
     assert any("2 more tasks share" in log.read_text() for log in bench.out.glob("slurm/*.log"))
     for name in "summary.json", "jobs/a/stdout":
         assert (bench.out / name).read_bytes() == (local / name).read_bytes()
     wait_until(lambda: not queue("%i"))
+
+
+@needs_images
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("disrupt", [kill_all, fill_disk])
+def test_a_study_loses_nothing_at_any_stage(bench, disrupt, seed):
+    """The kill takes the waiting batch too. The last stage is the reading, with a helper."""
+    check_disruptions(bench, disrupt, seed, SLURM, [*STAGES, "jobs/long/rounds/*.round"],
+                      lambda: not queue("%i"))

@@ -7,6 +7,7 @@ import subprocess
 import pytest
 
 from batches import Bench
+from disruptions import SEEDS, check_disruptions, fill_disk, kill_all
 from harness import ROOT, SIM, build, execute, sim
 from resuming import RESUMED, needs_images, signalled
 
@@ -46,7 +47,7 @@ def test_a_later_batch_reads_the_library_of_the_first(bench):
     assert libraries(bench) == written
     row = bench.rows["long"]
     alone = sim("-points:read", path, "-ruu:size", 8, *NARROWER).json
-    assert speedup(row) == speedup(alone) < 1
+    assert speedup(row) == speedup(alone) < 1 and row["warnings"] == alone["warnings"]
     assert (row["status"], row["exit_status"], row["fate"]) == ("done", 3, "exited")
     assert (bench.folder / "got").read_text() == "input\n"
     assert (bench.out / "jobs/long/stderr").read_text() == "late\n"
@@ -167,3 +168,10 @@ def test_a_killed_job_goes_on(bench):
     assert (bench.out / "jobs/a/stdout").read_text() == "early\n"
     assert "relay" in json.loads((bench.out / "jobs/a/record.json").read_text())["inputs"]
     assert not list((bench.folder / "saved").iterdir())
+
+
+@needs_images
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("disrupt", [kill_all, fill_disk])
+def test_a_study_loses_nothing_at_any_stage(bench, disrupt, seed):
+    check_disruptions(bench, disrupt, seed, ["-resume", "out/saved"])
