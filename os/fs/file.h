@@ -206,6 +206,8 @@ struct files {
     struct interval *mappings; /* for map.c: the shared ones, by their addresses on the host */
     size_t mapping_count;
     uint64_t mappings_made;
+    struct cached_file *cached; /* for page-cache.c */
+    size_t cached_count;
     struct mapped_library *libraries;
     size_t library_count;
     struct random entropy;
@@ -358,6 +360,16 @@ void mappings_refresh(struct request *r, const struct inode *inode, uint64_t off
  * none. */
 bool mappings_remove(struct files *files, const struct file *file, addr_t origin);
 void mappings_exchange(struct codec *c, struct files *files);
+
+/* page-cache.c */
+
+/* For a new mapping in the running process, of whole pages. If it gives true, the range is unlocked
+ * and holds another mapping's pages, which may differ from the file. Otherwise it holds zeros. */
+bool page_cache_fill(struct files *files, const struct inode *inode, addr_t start, uint64_t length,
+                     uint64_t offset);
+/* When a range is unmapped or moved. */
+void page_cache_forget(struct files *files, const struct memory *memory, addr_t start,
+                       uint64_t length);
 
 /* os/replay/checkpoint-files.c */
 

@@ -383,6 +383,7 @@ void files_destroy(struct files *files)
     free(files->topics);
     free(files->lists);
     free(files->libraries);
+    free(files->cached);
     free(files->locks);
     free(files->missing_library);
     free(files);

@@ -370,35 +370,64 @@ static int64_t fill_from_sysroot(struct request *r, struct file *file, uint64_t 
     return (int64_t)length;
 }
 
-/* Fills the range that the request's first two arguments give. */
-static int64_t fill(struct request *r, struct file *file, uint64_t offset, bool shared)
+/* Stores only the pages that differ from the data, or with null from zeros. The range is unlocked.
+ */
+static void correct_pages(struct request *r, addr_t start, const uint8_t *data, uint64_t length)
+{
+    static const uint8_t zeros[GUEST_PAGE_SIZE];
+    for (uint64_t at = 0; at < length; at += GUEST_PAGE_SIZE) {
+        void *page = memory_host(r->process->memory, start + at);
+        if (memcmp(page, data ? data + at : zeros, GUEST_PAGE_SIZE) != 0)
+            memcpy(page, data ? data + at : zeros, GUEST_PAGE_SIZE);
+    }
+}
+
+/* Gives how many bytes the file had. `clean` may be null. */
+static uint64_t read_pages(struct request *r, struct file *file, uint64_t offset, bool is_cached,
+                           uint64_t *clean)
 {
     addr_t start = r->arg[0];
-    uint64_t length = r->arg[1];
-    mappings_write_back(r, file->inode, offset, length);
-    struct mapping mapping = {file, r->process->memory, start, offset / GUEST_PAGE_SIZE,
-                              .pages = page_ceiling(length) / GUEST_PAGE_SIZE};
-    mapping.is_copy = !pages_of(&mapping);
-    struct mapping *added = shared ? add_mapping(r->files, mapping) : NULL;
-    uint64_t *clean = added ? added->clean : NULL;
-    if (added)
-        share_if_aliased(r, added);
-    if (shared && pages_of(&mapping)) /* they may hold what the file once had */
-        memory_discard(mapping.memory, start, length);
-
+    uint64_t length = r->arg[1], done = 0;
     uint8_t *chunk = r->files->chunk;
-    uint64_t done = 0;
     for (ssize_t count = CHUNK_SIZE; done < length && count == CHUNK_SIZE; done += (size_t)count) {
         count =
             contents_read(r->files, file, chunk, min_u64(length - done, CHUNK_SIZE), offset + done);
         if (count <= 0)
             break;
+        memset(chunk + count, 0, page_ceiling((size_t)count) - (size_t)count);
+        if (is_cached)
+            correct_pages(r, start + done, chunk, (size_t)count);
         if (is_all_zero(chunk, (size_t)count))
             continue; /* a sparse file then takes no memory */
-        request_fill(r, start + done, chunk, (size_t)count);
-        memset(chunk + count, 0, (size_t)(CHUNK_SIZE - count));
+        if (!is_cached)
+            request_fill(r, start + done, chunk, (size_t)count);
         for (size_t at = 0; clean && at < (size_t)count; at += GUEST_PAGE_SIZE)
             clean[(done + at) / GUEST_PAGE_SIZE] = digest(chunk + at);
+    }
+    return done;
+}
+
+/* Fills the range that the request's first two arguments give. */
+static int64_t fill(struct request *r, struct file *file, uint64_t offset, bool shared)
+{
+    addr_t start = r->arg[0];
+    uint64_t length = page_ceiling(r->arg[1]);
+    mappings_write_back(r, file->inode, offset, r->arg[1]);
+    struct mapping mapping = {file, r->process->memory, start, offset / GUEST_PAGE_SIZE,
+                              .pages = length / GUEST_PAGE_SIZE};
+    mapping.is_copy = !pages_of(&mapping);
+    struct mapping *added = shared ? add_mapping(r->files, mapping) : NULL;
+    if (added)
+        share_if_aliased(r, added);
+    if (added && pages_of(added)) /* they may hold what the file once had */
+        memory_discard(mapping.memory, start, length);
+
+    bool is_cached =
+        !pages_of(&mapping) && page_cache_fill(r->files, file->inode, start, length, offset);
+    uint64_t done = read_pages(r, file, offset, is_cached, added ? added->clean : NULL);
+    if (is_cached) {
+        correct_pages(r, start + page_ceiling(done), NULL, length - page_ceiling(done));
+        memory_lock(mapping.memory, start, length);
     }
     return (int64_t)done;
 }
@@ -472,6 +501,7 @@ static void unmap_range(struct files *files, const struct memory *memory, addr_t
 
 void files_unmap(struct files *files, addr_t start, uint64_t length)
 {
+    page_cache_forget(files, files->process->memory, start, length);
     if (memory_has_shared(files->process->memory, start, length))
         unmap_range(files, files->process->memory, start, length);
 }
@@ -498,12 +528,14 @@ bool mappings_remove(struct files *files, const struct file *file, addr_t origin
 
 void files_unmap_all(struct files *files, const struct memory *memory)
 {
+    page_cache_forget(files, memory, 0, MEMORY_SIZE);
     unmap_range(files, memory, 0, MEMORY_SIZE);
 }
 
 void files_move(struct files *files, addr_t start, uint64_t length, addr_t to)
 {
     const struct memory *memory = files->process->memory;
+    page_cache_forget(files, memory, start, length);
     if (!memory_has_shared(memory, to, length))
         return;
     split_at(files, memory, start);

@@ -39,7 +39,7 @@ void shared_pages_zero(const struct shared_pages *pages, uint64_t length, uint64
 bool shared_pages_read_next(const struct shared_pages *pages, uint64_t *offset,
                             uint8_t page[GUEST_PAGE_SIZE]);
 
-/* For os/memory/. The first gives a file of zeros, or -1. */
+/* A nameless file of zeros, or -1. */
 int shared_file_create(uint64_t size);
 bool shared_file_zero(int file, uint64_t length, uint64_t offset);
 /* The program cannot be told, as a replay would not be refused at the same point. */

@@ -137,6 +137,25 @@ CASE(file_pages)
     CHECK_FAILS(mprotect(read_only, PAGE, RW), EACCES);
 }
 
+/* Large mappings of one file share the simulator's memory, which none of them may notice. */
+CASE(a_large_file_is_mapped_again_after_changes)
+{
+    int fd = open("large", O_RDWR | O_CREAT | O_TRUNC, 0600);
+    for (long page = 0; page < 256; page++)
+        CHECK(pwrite(fd, "a", 1, page * PAGE + PAGE - 1) == 1);
+    char *first = mmap(NULL, MIB, RW, MAP_PRIVATE, fd, 0);
+    first[0] = 'X';
+    char *second = mmap(NULL, MIB, RW, MAP_PRIVATE, fd, 0);
+    second[PAGE] = 'Y';
+    CHECK(first[0] == 'X' && first[PAGE] == 0 && second[0] == 0 && second[MIB - 1] == 'a');
+    CHECK(pwrite(fd, "b", 1, 2 * PAGE) == 1 && ftruncate(fd, MIB - 1) == 0);
+    char *third = mmap(NULL, MIB, PROT_READ, MAP_SHARED, fd, 0);
+    CHECK(munmap(first, MIB) == 0);
+    CHECK(third[0] == 0 && third[PAGE] == 0 && third[PAGE - 1] == 'a' && third[2 * PAGE] == 'b');
+    CHECK(third[MIB - 1] == 0 && second[PAGE] == 'Y');
+    CHECK_FAILS(syscall(SYS_uname, third), EFAULT);
+}
+
 static int run_returning(uint32_t *code, int value, int by_call)
 {
     code[0] = 0x00000513 | (uint32_t)value << 20; /* li a0, value */

@@ -135,10 +135,43 @@ TEST(a_worker_has_its_own_writes_and_its_parents_input)
     close(input[1]);
 }
 
+/* A page that the host maps only once counts as the process's own. */
+TEST(a_file_that_is_mapped_three_times_is_in_memory_once)
+{
+    char folder[] = P_tmpdir "/worker-XXXXXX";
+    lay_out(folder, "4");
+    assert_int_equal(system(SPRINTF("yes | head -c 2M >%s/data", folder)), 0);
+    struct options *options = options_create();
+    process_declare_options(options);
+    char *argv[] = {xprintf("%s/tiny", folder), NULL};
+    struct process *process =
+        process_create(options, &(struct launch){argv, .stdio = {-1, -1, -1}});
+    int64_t fd = call(process, SYSCALL_openat, AT_FDCWD, SPRINTF("%s/data", folder), O_RDONLY);
+    const unsigned own_pages[] = {HUGE_PAGE_SIZE / GUEST_PAGE_SIZE, 0, 0};
+    for (addr_t count = 1; count <= COUNT_OF(own_pages); count++) {
+        addr_t start = 64 * count * HUGE_PAGE_SIZE;
+        assert_true(memory_map_region(
+            process->memory, (struct region){start, start + HUGE_PAGE_SIZE, .kind = REGION_FILE,
+                                             .permissions = PAGE_WRITE}));
+        files_map(process->files, start, HUGE_PAGE_SIZE, (int)fd, 0, false);
+        assert_memory_equal(memory_host(process->memory, start),
+                            memory_host(process->memory, 64 * HUGE_PAGE_SIZE), HUGE_PAGE_SIZE);
+        struct pagemap map = pagemap_open(process->memory);
+        assert_int_equal(pagemap_count_own(&map, 64 * HUGE_PAGE_SIZE), own_pages[count - 1]);
+        assert_int_equal(pagemap_count_own(&map, start), own_pages[count - 1]);
+        pagemap_close(&map);
+    }
+    process_destroy(process);
+    assert_int_equal(system(SPRINTF("rm -r %s", folder)), 0);
+    options_destroy(options);
+    free(argv[0]);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_worker_copies_neither_its_parents_memory_nor_a_large_file),
+        cmocka_unit_test(a_file_that_is_mapped_three_times_is_in_memory_once),
         cmocka_unit_test(a_worker_has_its_own_writes_and_its_parents_input),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
