@@ -51,10 +51,11 @@ static void parse_case(struct listed_job *job, const char *line)
               job->origin);
 }
 
-static struct joblist read_lines(const char *path, void (*parse)(struct listed_job *, const char *))
+static struct joblist read_lines(const char *path, const char *kind,
+                                 void (*parse)(struct listed_job *, const char *))
 {
     struct joblist list = {0};
-    char *text = file_read_text(path, "job list", LIST_BYTES_MAX), *rest = text;
+    char *text = file_read_text(path, kind, LIST_BYTES_MAX), *rest = text;
     for (unsigned number = 1; rest; number++) {
         const char *line = word_start(strsep(&rest, "\n"));
         if (!line)
@@ -74,7 +75,7 @@ static struct joblist read_lines(const char *path, void (*parse)(struct listed_j
 
 struct joblist joblist_read_cases(const char *path)
 {
-    struct joblist list = read_lines(path, parse_case);
+    struct joblist list = read_lines(path, "list of test cases", parse_case);
     if (list.count == 0)
         fatal("%s lists no test case; write one a line, as NAME [options] [arguments] [< FILE]",
               path);
@@ -83,7 +84,7 @@ struct joblist joblist_read_cases(const char *path)
 
 struct joblist joblist_read(const char *path)
 {
-    struct joblist list = read_lines(path, parse_job);
+    struct joblist list = read_lines(path, "job list", parse_job);
     if (list.count == 0)
         fatal("%s lists no job; write one a line, as NAME FOLDER [options] program [arguments]",
               path);

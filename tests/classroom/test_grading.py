@@ -181,6 +181,7 @@ def test_a_folder_of_cases_and_a_missing_toolchain(tmp_path):
 
 @pytest.mark.parametrize("line, words, named", [
     ("a < absent.in", "-grade class", "absent.in"),
+    ("a", "-grade class -grade:cases absent.txt", "list of test cases absent.txt"),
     ("a > out", "-grade class", "line 1"),
     ("-batch:status 1", "-grade class", "give it a name"),
     ("a", "-grade class.zip", "unpack"),
