@@ -1,183 +1,24 @@
 #include "loader.h"
 
-#include <gelf.h>
 #include <inttypes.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "options/needs.h"
 #include "os/classroom/classroom.h"
-#include "os/process/cache-query.h"
 #include "os/process/exec.h"
-#include "os/process/executable.h"
-#include "os/replay/inputs.h"
-#include "os/signal/sigframe.h"
+#include "os/process/initial-stack.h"
 #include "os/symbols.h"
 #include "util/alloc.h"
 
 #define PIE_BASE ((addr_t)0x400000)
-#define MAP_TOP ((addr_t)0x3000000000)
 #define STACK_TOP (MEMORY_SIZE - GUEST_PAGE_SIZE)
 #define RV32_MAP_TOP ((addr_t)0x70000000)
 #define RV32_STACK_TOP ((addr_t)0x80000000)
 #define RV32_STACK_MAX ((uint64_t)1 << 30)
 
 enum {
-    SEGMENTS_MAX = 1024,
     REGIONS_OF_SEGMENT = 8, /* at most, with room to spare for the stack and the signal return */
-    STACK_ALIGNMENT = 16,
-    TICKS_PER_SECOND = 100,
 };
-
-/* One ELF file. */
-struct elf_file {
-    const struct program_file *file;
-    const char *path; /* as the caller named it */
-    uint8_t *bytes;
-    size_t size;
-    Elf *elf;
-    bool is_rv32;
-    Elf64_Ehdr header; /* these two are widened if need be */
-    Elf64_Phdr *segment;
-    const char *interpreter; /* its path; null for a static program */
-    addr_t start, end;       /* the pages that its segments span, by its own addresses */
-    addr_t bias;             /* what loading adds to those */
-};
-
-/* Reading and checking. These functions give null, or a message for the caller to free. */
-
-static char *malformed(const struct elf_file *object, const char *why)
-{
-    return xprintf("%s is malformed: %s; build it again", object->path, why);
-}
-
-static char *require_bytes(const struct elf_file *object, uint64_t offset, uint64_t length)
-{
-    if (offset <= object->size && length <= object->size - offset)
-        return NULL;
-    return xprintf("%s is truncated, at %zu bytes; copy or build it again", object->path,
-                   object->size);
-}
-
-static size_t segment_entry_size(const struct elf_file *object)
-{
-    return object->is_rv32 ? sizeof(Elf32_Phdr) : sizeof(Elf64_Phdr);
-}
-
-static char *check_header(const struct elf_file *object)
-{
-    const Elf64_Ehdr *header = &object->header;
-    if (header->e_type == ET_REL)
-        return xprintf("%s is an object file; link it into a program first", object->path);
-    if (header->e_type != ET_EXEC && header->e_type != ET_DYN)
-        return xprintf("%s is an ELF file, but not a program", object->path);
-    if (header->e_phentsize != segment_entry_size(object) || header->e_phnum == 0 ||
-        header->e_phnum > SEGMENTS_MAX)
-        return malformed(object, "its table of segments makes no sense");
-    return require_bytes(object, header->e_phoff, header->e_phnum * segment_entry_size(object));
-}
-
-static bool is_loaded(const Elf64_Phdr *segment)
-{
-    return segment->p_type == PT_LOAD && segment->p_memsz > 0;
-}
-
-static char *check_segment(const struct elf_file *object, const Elf64_Phdr *segment)
-{
-    char *problem =
-        segment->p_filesz ? require_bytes(object, segment->p_offset, segment->p_filesz) : NULL;
-    if (problem)
-        return problem;
-    if (segment->p_filesz > segment->p_memsz)
-        return malformed(object, "a segment is smaller than its contents");
-    addr_t end = object->is_rv32 ? RV32_MEMORY_SIZE + 1 : MAP_TOP;
-    if (segment->p_vaddr >= end || segment->p_memsz >= end - segment->p_vaddr)
-        return malformed(object, "a segment lies outside the address space");
-    return NULL;
-}
-
-static char *check_segments(struct elf_file *object)
-{
-    bool has_entry = false;
-    object->start = UINT64_MAX;
-    for (size_t i = 0; i < object->header.e_phnum; i++) {
-        const Elf64_Phdr *segment = &object->segment[i];
-        if (!is_loaded(segment))
-            continue;
-        char *problem = check_segment(object, segment);
-        if (problem)
-            return problem;
-        object->start = min_u64(object->start, page_floor(segment->p_vaddr));
-        object->end = max_u64(object->end, page_ceiling(segment->p_vaddr + segment->p_memsz));
-        has_entry |= object->header.e_entry - segment->p_vaddr < segment->p_memsz;
-    }
-    if (object->end == 0)
-        return malformed(object, "it has nothing to load");
-    if (object->header.e_type == ET_DYN && object->header.e_entry == 0)
-        return xprintf("%s is a shared library; give a program that uses it", object->path);
-    if (!has_entry || object->header.e_entry % 2)
-        return malformed(object, "its entry point is not in its code");
-    return NULL;
-}
-
-static const Elf64_Phdr *find_segment(const struct elf_file *object, uint32_t type)
-{
-    for (size_t i = 0; i < object->header.e_phnum; i++)
-        if (object->segment[i].p_type == type)
-            return &object->segment[i];
-    return NULL;
-}
-
-static char *check_interpreter(struct elf_file *program)
-{
-    const Elf64_Phdr *segment = find_segment(program, PT_INTERP);
-    char *problem = segment ? require_bytes(program, segment->p_offset, segment->p_filesz) : NULL;
-    if (!segment || problem)
-        return problem;
-    if (program->is_rv32)
-        return xprintf("%s is for RV32 and needs shared libraries; link it with -static",
-                       program->path);
-    program->interpreter = (const char *)program->bytes + segment->p_offset;
-    if (segment->p_filesz < 2 || program->interpreter[segment->p_filesz - 1] != '\0')
-        return malformed(program, "the name of its loader makes no sense");
-    return NULL;
-}
-
-/* Headers are copied, as a damaged file may misalign them. */
-static char *read_object(struct elf_file *object, const struct program_file *file)
-{
-    *object = (struct elf_file){file, file->path, file->bytes, .size = file->size};
-    object->segment = xcalloc(SEGMENTS_MAX, sizeof *object->segment);
-    char *problem = executable_problem(file->path, file->bytes, file->size);
-    if (problem)
-        return problem;
-    object->elf = elf_memory(file->bytes, file->size);
-    object->is_rv32 = gelf_getclass(object->elf) == ELFCLASS32;
-    if (!gelf_getehdr(object->elf, &object->header))
-        return malformed(object, "its ELF header cannot be read");
-    if ((problem = check_header(object)))
-        return problem;
-    for (int i = 0; i < object->header.e_phnum; i++)
-        if (!gelf_getphdr(object->elf, i, &object->segment[i]))
-            return malformed(object, elf_errmsg(-1));
-    return check_segments(object) ?: check_interpreter(object);
-}
-
-/* Any problem is fatal. */
-static struct elf_file open_object(const struct program_file *file)
-{
-    struct elf_file object;
-    char *problem = read_object(&object, file);
-    if (problem)
-        fatal("%s", problem);
-    return object;
-}
-
-static void close_object(struct elf_file *object)
-{
-    elf_end(object->elf);
-    free(object->segment);
-}
 
 /* Mapping */
 
@@ -238,7 +79,7 @@ static void load_segment(struct process *process, const struct elf_file *object,
 static void add_symbols(struct process *process, const struct elf_file *object)
 {
     const Elf64_Phdr *code = object->segment, *end = code + object->header.e_phnum;
-    while (code < end && !(is_loaded(code) && code->p_flags & PF_X))
+    while (code < end && !(segment_is_loaded(code) && code->p_flags & PF_X))
         code++;
     bool is_program = object->path == process->startup.argv[0];
     if (!object->file->file)
@@ -261,7 +102,7 @@ static void load_object(struct process *process, struct elf_file *object, addr_t
         fatal("%s cannot be loaded at 0x%" PRIx64 "; link it at 0x%x or above, as Linux requires",
               object->path, start, MEMORY_LOWEST);
     for (size_t i = 0; i < object->header.e_phnum; i++)
-        if (is_loaded(&object->segment[i]))
+        if (segment_is_loaded(&object->segment[i]))
             load_segment(process, object, &object->segment[i]);
     add_symbols(process, object);
 }
@@ -297,7 +138,7 @@ static addr_t pie_base(const struct elf_file *program)
     addr_t base = PIE_BASE;
     for (size_t i = 0; i < program->header.e_phnum; i++) {
         uint64_t alignment = program->segment[i].p_align;
-        if (is_loaded(&program->segment[i]) && is_power_of_two(alignment) &&
+        if (segment_is_loaded(&program->segment[i]) && is_power_of_two(alignment) &&
             alignment < (program->is_rv32 ? RV32_MAP_TOP / 2 : MAP_TOP))
             base = max_u64(base, alignment);
     }
@@ -320,14 +161,14 @@ static void describe_image(struct image *image, const struct elf_file *program)
     addr_t start[2] = {0, 0}, end[2] = {0, 0}; /* of the text, and of the data */
     for (size_t i = 0; i < program->header.e_phnum; i++) {
         const Elf64_Phdr *segment = &program->segment[i];
-        if (!is_loaded(segment))
+        if (!segment_is_loaded(segment))
             continue;
         bool is_data = segment->p_flags & PF_W;
         addr_t address = segment->p_vaddr + program->bias;
         start[is_data] = end[is_data] ? min_u64(start[is_data], address) : address;
         end[is_data] = max_u64(end[is_data], address + segment->p_memsz);
     }
-    const Elf64_Phdr *stack = find_segment(program, PT_GNU_STACK);
+    const Elf64_Phdr *stack = elf_file_segment(program, PT_GNU_STACK);
     image->stack_permissions = PAGE_WRITE | (stack ? permissions_of(stack) : 0);
     image->entry = program->header.e_entry + program->bias;
     image->text_base = start[0];
@@ -337,126 +178,7 @@ static void describe_image(struct image *image, const struct elf_file *program)
     image->heap_start = image->heap_end = program->end + program->bias;
 }
 
-/* The initial stack */
-
-static addr_t push(struct process *process, const void *bytes, size_t length)
-{
-    addr_t *sp = &process->hart->reg[REG_SP];
-    *sp -= length;
-    if (!memory_write(process->memory, *sp, bytes, length))
-        fatal("the arguments and environment do not fit on the stack; raise -guest:stack");
-    return *sp;
-}
-
-static size_t word_size(const struct process *process)
-{
-    return process->memory->is_rv32 ? sizeof(uint32_t) : sizeof(uint64_t);
-}
-
-/* Pushes an array of this size, with each element as wide as a register. */
-static addr_t push_words(struct process *process, const void *array, size_t size)
-{
-    for (size_t at = size; at > 0; at -= sizeof(uint64_t))
-        push(process, (const char *)array + at - sizeof(uint64_t), word_size(process));
-    return process->hart->reg[REG_SP];
-}
-
-static addr_t push_string(struct process *process, const char *text)
-{
-    return push(process, text, strlen(text) + 1);
-}
-
-static void push_strings(struct process *process, const struct words *list, addr_t *address)
-{
-    for (size_t i = list->count; i-- > 0;)
-        address[i] = push_string(process, list->word[i]);
-}
-
-/* Where the table of segments is in memory, or zero. */
-static addr_t table_address(const struct elf_file *program)
-{
-    for (size_t i = 0; i < program->header.e_phnum; i++) {
-        const Elf64_Phdr *segment = &program->segment[i];
-        uint64_t within = program->header.e_phoff - segment->p_offset;
-        if (is_loaded(segment) && within < segment->p_filesz)
-            return segment->p_vaddr + within + program->bias;
-    }
-    return 0;
-}
-
-/* Recordings of earlier revisions hold the value itself. */
-static uint64_t hardware_capabilities(struct process *process)
-{
-    uint64_t bits = guest_isa_hwcap(process);
-    return process->kernel.revision < REVISION_WITH_RVA23 ? input_value(process->files, bits)
-                                                          : bits;
-}
-
-/* The last entry comes first, as the stack grows down. Only RVA23's signal frames can outgrow the
- * size that the C library assumes without AT_MINSIGSTKSZ. */
-static void push_end_of_auxiliary(struct process *process)
-{
-    const uint64_t end[] = {AT_NULL, 0};
-    const uint64_t signal_stack[] = {AT_MINSIGSTKSZ, sigframe_size_max(process->isa.vlenb)};
-    bool describes_caches = !process->memory->is_rv32 && cache_query_is_answered(process);
-    push_words(process, end, sizeof end);
-    if (process->space->image.is_rva23)
-        push_words(process, signal_stack, sizeof signal_stack);
-    for (uint64_t type = AT_L3_CACHESIZE; describes_caches && type >= AT_L1I_CACHESIZE; type -= 2) {
-        const uint64_t size_and_geometry[] = {type, 0, type + 1, ANNOUNCED_LINE_SIZE};
-        push_words(process, size_and_geometry, sizeof size_and_geometry);
-    }
-}
-
-/* From the top: the strings, random bytes, the auxiliary vector, envp, argv and argc. */
-static void build_stack(struct process *process, const struct elf_file *program, const char *name,
-                        addr_t interpreter_bias)
-{
-    struct image *image = &process->space->image;
-    const struct words *argv = &process->space->argv, *envp = &process->space->envp;
-    size_t argc = argv->count, envc = envp->count;
-    size_t words = 1 + argc + 1 + envc + 1;
-    uint64_t *vector = xcalloc(words, sizeof *vector);
-
-    process->hart->reg[REG_SP] = image->stack_top - sizeof(addr_t);
-    addr_t file_name = push_string(process, name);
-    push_strings(process, envp, vector + 1 + argc + 1);
-    push_strings(process, argv, vector + 1);
-    vector[0] = argc;
-    uint64_t random[2];
-    for (size_t i = 0; i < COUNT_OF(random); i++)
-        random[i] = random_next(&process->group->entropy);
-    process->hart->reg[REG_SP] &= -(addr_t)STACK_ALIGNMENT;
-    addr_t random_address = push(process, random, sizeof random);
-
-    const uint64_t auxiliary[][2] = {
-        {AT_HWCAP, hardware_capabilities(process)},
-        {AT_PAGESZ, GUEST_PAGE_SIZE},
-        {AT_CLKTCK, TICKS_PER_SECOND},
-        {AT_PHDR, table_address(program)},
-        {AT_PHENT, segment_entry_size(program)},
-        {AT_PHNUM, program->header.e_phnum},
-        {AT_BASE, interpreter_bias},
-        {AT_FLAGS, 0},
-        {AT_ENTRY, image->entry},
-        {AT_UID, GUEST_UID},
-        {AT_EUID, GUEST_UID},
-        {AT_GID, GUEST_GID},
-        {AT_EGID, GUEST_GID},
-        {AT_SECURE, 0},
-        {AT_RANDOM, random_address},
-        {AT_EXECFN, file_name},
-    };
-    /* RV64's further entries keep the alignment, and RV32 has only the last. */
-    size_t all_words = words + 2 * (COUNT_OF(auxiliary) + 1);
-    process->hart->reg[REG_SP] -= -(all_words * word_size(process)) % STACK_ALIGNMENT;
-    addr_t auxiliary_end = process->hart->reg[REG_SP];
-    push_end_of_auxiliary(process);
-    image->auxiliary = push_words(process, auxiliary, sizeof auxiliary);
-    image->auxiliary_size = auxiliary_end - image->auxiliary;
-    image->environment = push_words(process, vector, words * sizeof *vector);
-    free(vector);
-}
+/* The whole layout */
 
 /* With -Ttext=0x80000000 the ELF header is loaded just below that, so the stack must make way. */
 static addr_t top_of_rv32_stack(const struct elf_file *program)
@@ -480,7 +202,7 @@ static bool overlaps(const struct elf_file *program, addr_t start, addr_t end)
     for (size_t i = 0; i < program->header.e_phnum; i++) {
         const Elf64_Phdr *segment = &program->segment[i];
         addr_t address = segment->p_vaddr + program->bias;
-        if (is_loaded(segment) && address < end && address + segment->p_memsz > start)
+        if (segment_is_loaded(segment) && address < end && address + segment->p_memsz > start)
             return true;
     }
     return false;
@@ -508,7 +230,7 @@ static void map_stack(struct process *process)
 /* The process starts in the interpreter instead. Returns its bias. */
 static addr_t load_interpreter(struct process *process, const struct program_file *file)
 {
-    struct elf_file interpreter = open_object(file);
+    struct elf_file interpreter = elf_file_open(file);
     if (interpreter.is_rv32)
         fatal("the loader %s is for RV32, and its program for RV64", file->path);
     load_object(process, &interpreter,
@@ -516,7 +238,7 @@ static addr_t load_interpreter(struct process *process, const struct program_fil
     process->hart->pc = interpreter.header.e_entry + interpreter.bias;
     process->space->image.interpreter_start = interpreter.start + interpreter.bias;
     process->space->image.interpreter_end = interpreter.end + interpreter.bias;
-    close_object(&interpreter);
+    elf_file_close(&interpreter);
     return interpreter.bias;
 }
 
@@ -539,7 +261,7 @@ static void load_for_classroom(struct process *process, struct elf_file *program
     map_stack(process);
     if (!classroom_start(process))
         out_of_memory(process, process->memory->refused - process->memory->used);
-    close_object(program);
+    elf_file_close(program);
 }
 
 static void load(struct process *process, struct elf_file *program,
@@ -560,8 +282,8 @@ static void load(struct process *process, struct elf_file *program,
     process->hart->pc = image->entry;
     addr_t interpreter_bias = interpreter ? load_interpreter(process, interpreter) : 0;
     map_stack(process);
-    build_stack(process, program, name, interpreter_bias);
-    close_object(program);
+    initial_stack_build(process, program, name, interpreter_bias);
+    elf_file_close(program);
 }
 
 void loader_load(struct process *process)
@@ -572,7 +294,7 @@ void loader_load(struct process *process)
         exec_first_script(process, &file);
         return;
     }
-    struct elf_file program = open_object(&file);
+    struct elf_file program = elf_file_open(&file);
     interpreter.path = (char *)program.interpreter;
     if (interpreter.path)
         interpreter.bytes =
@@ -605,24 +327,24 @@ static char *check_placement(const struct elf_file *object)
 char *loader_check(const struct program_file *file, struct program_needs *needs)
 {
     struct elf_file object;
-    char *problem = read_object(&object, file) ?: check_placement(&object);
+    char *problem = elf_file_read(&object, file) ?: check_placement(&object);
     *needs = (struct program_needs){object.interpreter,
                                     .is_position_independent = object.header.e_type == ET_DYN,
                                     .is_foreign = !object.elf};
     for (size_t i = 0; !problem && i < object.header.e_phnum; i++) {
-        needs->bytes += is_loaded(&object.segment[i])
+        needs->bytes += segment_is_loaded(&object.segment[i])
                             ? page_ceiling(object.segment[i].p_memsz) + GUEST_PAGE_SIZE
                             : 0;
         needs->regions += REGIONS_OF_SEGMENT;
     }
-    close_object(&object);
+    elf_file_close(&object);
     return problem;
 }
 
 void loader_exec(struct process *process, const struct program_file *program,
                  const struct program_file *interpreter, const char *name, uint64_t stack_size)
 {
-    struct elf_file object = open_object(program);
+    struct elf_file object = elf_file_open(program);
     if (object.is_rv32 && option_in_use(process->options, "points:write"))
         fatal("live points cannot hold both RV64 and RV32; name %s itself, and not a program that "
               "starts it",
