@@ -140,7 +140,7 @@ TEST(a_file_that_is_mapped_three_times_is_in_memory_once)
 {
     char folder[] = P_tmpdir "/worker-XXXXXX";
     lay_out(folder, "4");
-    assert_int_equal(system(SPRINTF("yes | head -c 2M >%s/data", folder)), 0);
+    assert_int_equal(system(SPRINTF("yes 2>/dev/null | head -c 2M >%s/data", folder)), 0);
     struct options *options = options_create();
     process_declare_options(options);
     char *argv[] = {xprintf("%s/tiny", folder), NULL};
