@@ -208,9 +208,13 @@ bool estimator_weigh(struct estimator *e, uint32_t stratum, double length)
 struct draw *estimator_unit_draws(const struct estimator *e)
 {
     struct draw *draw = xcalloc(e->unit_count, sizeof *draw);
-    for (size_t i = 0; i < e->unit_count; i++)
+    for (size_t i = 0; i < e->unit_count; i++) {
+        const struct unit *unit = &e->unit[i];
+        /* Only a sample with warm counts draws its slow units with near certainty. */
+        double fit_weight = e->warm_row ? fmax(unit->weight - 1, 0) : 1;
         draw[i] =
-            (struct draw){e->unit[i].weight, (double)e->unit[i].length, e->unit[i].control_variate};
+            (struct draw){unit->weight, (double)unit->length, unit->control_variate, fit_weight};
+    }
     return draw;
 }
 
@@ -221,7 +225,7 @@ struct draw *estimator_cluster_draws(const struct estimator *e)
         const struct cluster *cluster = &e->cluster[c];
         if (cluster->warm_counts && cluster->probability < 1)
             draw[c] = (struct draw){1 / cluster->probability, (double)cluster->length,
-                                    cluster->control_variate};
+                                    cluster->control_variate, 1};
     }
     return draw;
 }

@@ -86,7 +86,7 @@ static void find_correction_errors(const struct estimator *e, const struct sum *
     AUTO_FREE struct draw *draw = xcalloc(e->correction_count, sizeof *draw);
     AUTO_FREE double *residual = xcalloc(e->correction_count, sizeof *residual);
     for (size_t i = 0; i < e->correction_count; i++) {
-        draw[i] = (struct draw){e->correction[i].weight, e->correction[i].cycles, 0};
+        draw[i] = (struct draw){e->correction[i].weight, e->correction[i].cycles, 0, 1};
         residual[i] = sum_value(slope, e->correction[i].difference);
     }
     draws_remove_fit(draw, e->correction_count, residual);

@@ -9,10 +9,14 @@
 struct draw {
     double weight, length;
     double control_variate; /* 0 in every draw if there is none */
+    /* Its relative weight in the fit to the control variate. The variance is least if this is
+     * weight * (1 - inclusion probability), so that a draw that was certain has no say. */
+    double fit_weight;
 };
 
 /* Linear calibration (Deville and Sarndal): the smallest change of the weights after which the
- * sample reproduces the two known totals. With x the control variate per unit of length n,
+ * sample reproduces the two known totals. With x the control variate per unit of length n, and
+ * equal fit weights,
  *
  *     final weight = w * (1 - mean * (x - mean) / variance of x) * length / sum of w * n
  *

@@ -46,7 +46,9 @@ static const double WRONG_PATH_TAKES = 1.5;
 static const double WRONG_PATH_USUAL = 0.15, REFERENCES_SCALE_LEAST = 0.7,
                     REFERENCES_SCALE_MOST = 1.6;
 /* The least margin that the units may leave before a task adds more, as a share of the target. */
-static const double UNITS_MARGIN_LEAST = 0.4, UNITS_GROWTH_MAX = 8;
+static const double UNITS_MARGIN_LEAST = 0.4;
+/* The most by which it may multiply them, in the first replay and in a later one. */
+static const double UNITS_GROWTH_MAX = 8, UNITS_GROWTH_AGAIN = 1.5;
 /* In a short run, these shares of the time of full detail limit the reference stretches, and the
  * sample to which tasks may add. */
 static const double REFERENCES_COST_MAX = 0.15, SHORT_RUN_COST = 0.7;
@@ -287,6 +289,7 @@ static struct plan plan_afresh(struct plan plan, struct sampler *sampler,
         enlarge(&plan, sampler, sample->frame, variance, variance_allowed(sampler, bias_bound));
     limit_plan(&plan, sampler, sample->frame);
     limit_growth(&plan, sampler, sample->frame);
+    plan.units_growth = fmin(plan.units_growth, UNITS_GROWTH_AGAIN);
     return plan;
 }
 
