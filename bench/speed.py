@@ -12,8 +12,8 @@ from common import (PROGRAMS, QEMU, SIZES, SOURCES, Benchmark, Failure, Job, Pro
                     check_output, count, exit_on_failure, make_parser, nearest_size)
 from memory import Peak, with_peak
 from speed_tables import (FAST_FORWARD, LEVELS, MACHINES, PRESETS, SHORT, Levels, LongRun, Timing,
-                          long_tables, memory_table, preset_table, ratio_table, ratio_targets,
-                          speed_table, start_up_table, target_table, targets)
+                          detail_table, long_tables, memory_table, preset_table, ratio_table,
+                          ratio_targets, speed_table, start_up_table, target_table, targets)
 
 NATIVE = PROGRAMS / "native"
 SHORT_RUN = 25e6
@@ -22,10 +22,21 @@ VECTORS = ("-bbv", os.devnull, "-bbv:interval", "10M")
 LARGE_WINDOW = ("-ruu:size", "512", "-lsq:size", "256")
 BRIEF_SECONDS, BRIEF_RUNS = 0.5, 3
 START_UP_RUNS = 21
+WINDOW_START, WINDOWS = 100 * 10**6, (30 * 10**6, 500 * 10**6)
 
 
 def length(done: Run) -> int:
     return int(done.results["stats"]["sim_num_insn"])
+
+
+def half_width(done: Run) -> float:
+    cpi: float = done.results["stats"]["sim_CPI"]
+    low, high = done.results["bounds"].get("sim_CPI", (cpi, cpi))
+    return float(high - low) / 2 / cpi
+
+
+def machine_options(machine: str) -> list[str]:
+    return [] if machine == "default" else ["-machine", machine]
 
 
 @dataclass(frozen=True)
@@ -130,11 +141,8 @@ class Bench:
             qemu = job.emulate()
             check_output(f"{workload.name} (long)", done.output, qemu.output)
             qemu_seconds = self.seconds(qemu)
-        cpi = done.results["stats"]["sim_CPI"]
-        low, high = done.results["bounds"].get("sim_CPI", (cpi, cpi))
-        return LongRun(levels, instructions, self.seconds(done), qemu_seconds,
-                       (high - low) / 2 / cpi, sampling["passes"],
-                       sampling["insn_warmed"] / instructions, peak)
+        return LongRun(levels, instructions, self.seconds(done), qemu_seconds, half_width(done),
+                       sampling["passes"], sampling["insn_warmed"] / instructions, peak)
 
     def timing(self, program: Program, scale: float) -> Timing:
         size = nearest_size(scale)
@@ -142,14 +150,35 @@ class Bench:
         job = program.job(scale)
         qemu = self.best(job.emulate)
         runs = {FAST_FORWARD: self.simulate(job, name="sim-fast")}
-        for machine in MACHINES:
-            preset = [] if machine == "default" else ["-machine", machine]
+        for machine in self.arguments.machine:
             runs[machine] = job.simulate(self.arguments.simulator,
-                                         [*preset, *self.arguments.options])
+                                         [*machine_options(machine), *self.arguments.options])
         for way, done in runs.items():
             check_output(f"{program.name} ({size}, {way})", done.output, qemu.output)
-        return Timing(program.name, size, length(runs[FAST_FORWARD]), self.seconds(qemu),
-                      {way: self.seconds(done) / self.seconds(qemu) for way, done in runs.items()})
+        ratios = {way: self.seconds(done) / self.seconds(qemu) for way, done in runs.items()}
+        half_widths = {machine: half_width(runs[machine]) for machine in self.arguments.machine}
+        timing = Timing(program.name, size, length(runs[FAST_FORWARD]), self.seconds(qemu), ratios,
+                        half_widths)
+        print("   ", " | ".join(timing.cells()), file=sys.stderr)
+        return timing
+
+    def against_detail(self, program: Program) -> dict[str, float]:
+        """Full detail's time over that of a sampled run. Full detail runs in the shortest
+        window, and its time is scaled to the others."""
+        print(f"{program.name}: against full detail", file=sys.stderr)
+        job = program.job(self.arguments.scale)
+        speed_ups = {}
+        for machine in self.arguments.machine:
+            def seconds(instructions: int, *policy: str, machine: str = machine) -> float:
+                return self.seconds(job.simulate(self.arguments.simulator, [
+                    *machine_options(machine), "-fastfwd", str(WINDOW_START), "-max:inst",
+                    str(instructions), *policy]))
+            approach = seconds(1, "-sample", "none")
+            each = (seconds(WINDOWS[0], "-sample", "none") - approach) / WINDOWS[0]
+            for window in WINDOWS:
+                speed_ups[f"{machine}, {window // 10**6}M"] = \
+                    (approach + each * window) / seconds(window, *self.arguments.options)
+        return speed_ups
 
     def report_ratios(self, programs: Sequence[Program]) -> None:
         scales = [self.arguments.scale]
@@ -190,10 +219,15 @@ def parse_arguments() -> argparse.Namespace:
                         help="which make the long runs: unless qemu-user does too, its time is "
                         "scaled from the default length, except in the table of --ratios "
                         "(default: %(default)s)")
+    parser.add_argument("--machine", type=lambda text: text.split(","), default=MACHINES,
+                        metavar="NAMES", help="the presets for --ratios and --against-detail "
+                        f"(default: {','.join(MACHINES)})")
     part = parser.add_mutually_exclusive_group()
     part.add_argument("--ratios", action="store_true",
                       help="measure only the first table: the suite's time over qemu-user's, for "
-                      f"fast-forward and sampled on {', '.join(MACHINES)}")
+                      "fast-forward and sampled on each machine")
+    part.add_argument("--against-detail", action="store_true",
+                      help="measure only the suite's speed-up of sampling over full detail")
     part.add_argument("--presets", action="store_true",
                       help="measure only full detail, on the presets of real cores and on the "
                       "default machine")
@@ -208,10 +242,14 @@ def main() -> None:
         return
     start = time.monotonic()
     programs = [each for each in arguments.workload if isinstance(each, Program)]
+    if not programs and (arguments.ratios or arguments.against_detail):
+        raise Failure("--ratios and --against-detail are for the suite; add one of its programs to "
+                      "--workload")
+    if arguments.against_detail:
+        print(detail_table({each.name: bench.against_detail(each) for each in programs}))
+        return
     if programs:
         bench.report_ratios(programs)
-    elif arguments.ratios:
-        raise Failure("--ratios is for the suite; add one of its programs to --workload")
     if arguments.ratios:
         return
     hello = {name: bench.start_up_milliseconds(name) for name in (QEMU, "sim-fast", "sim-sample")}

@@ -51,7 +51,14 @@ class Timing:
     size: str
     instructions: int
     qemu_seconds: float
-    ratios: dict[str, float]  # time over qemu-user's, of fast-forward and on each of MACHINES
+    ratios: dict[str, float]  # time over qemu-user's, of fast-forward and on each machine
+    half_widths: dict[str, float]  # by machine
+
+    def cells(self) -> list[str]:
+        widths = {way: f" (±{width:.1%})" for way, width in self.half_widths.items()}
+        return [self.size, f"`{self.name}`", f"{self.instructions / 1e9:.1f}",
+                f"{self.qemu_seconds:.2f}",
+                *(f"{ratio:.2f}{widths.get(way, '')}" for way, ratio in self.ratios.items())]
 
 
 def markdown(title: str, headings: Sequence[str], rows: Iterable[Sequence[str]],
@@ -94,19 +101,27 @@ def preset_table(mips: dict[str, dict[str, float]]) -> str:
 
 
 def ratio_table(timings: Sequence[Timing], clock: str) -> str:
-    ways = (FAST_FORWARD, *MACHINES)
+    ways = list(timings[0].ratios)
     rows = []
     for size in dict.fromkeys(each.size for each in timings):
         chosen = [each for each in timings if each.size == size]
         columns = [[each.ratios[way] for each in chosen] for way in ways]
-        rows += [[size, f"`{each.name}`", f"{each.instructions / 1e9:.1f}",
-                  f"{each.qemu_seconds:.2f}", *(f"{each.ratios[way]:.2f}" for way in ways)]
-                 for each in chosen]
+        rows += [each.cells() for each in chosen]
         rows.append([size, MEAN, "", "", *(f"{geometric_mean(ratios):.2f}" for ratios in columns)])
         rows.append([size, "worst", "", "", *(f"{max(ratios):.2f}" for ratios in columns)])
     return markdown(f"Measured {clock} time over qemu-user's, of fast-forward and of a sampled run "
                     "on each machine", ["size", "program", "billions", "qemu, s", *ways], rows,
                     labels=2)
+
+
+def detail_table(speed_ups: dict[str, dict[str, float]]) -> str:
+    """`speed_ups` is by program, and then by machine and length."""
+    ways = list(next(iter(speed_ups.values())))
+    columns = [[row[way] for row in speed_ups.values()] for way in ways]
+    rows = [*((f"`{name}`", list(row.values())) for name, row in speed_ups.items()),
+            (MEAN, list(map(geometric_mean, columns))), ("least", list(map(min, columns)))]
+    return markdown("The time of full detail over that of a sampled run", ["program", *ways],
+                    ([name, *(f"{figure:.1f}" for figure in row)] for name, row in rows))
 
 
 def has_native(rows: Sequence[Levels]) -> bool:
@@ -210,7 +225,8 @@ def targets(rows: Sequence[Levels], runs: Sequence[LongRun], hello_ms: float) ->
 def ratio_targets(timings: Sequence[Timing]) -> list[Target]:
     def target(size: str, way: str, limit: float, for_each: bool = False) -> Target:
         what = f"{size}, {way}{', on every program' * for_each}: time over qemu-user's"
-        figures = {each.name: each.ratios[way] for each in timings if each.size == size}
+        figures = {each.name: each.ratios[way] for each in timings
+                   if each.size == size and way in each.ratios}
         return Target(what, limit, figures, for_each=for_each, show="{:.2f}".format)
 
     return [target("medium", FAST_FORWARD, 0.3), target("medium", FAST_FORWARD, 0.5, for_each=True),

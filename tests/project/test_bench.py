@@ -98,13 +98,19 @@ def test_targets_are_judged_by_the_mean_or_by_the_worst():
 
 def test_times_over_qemu_have_a_mean_for_each_size_and_no_target_passes_without_a_run():
     ways = (speed_tables.FAST_FORWARD, *speed_tables.MACHINES)
-    timings = [speed_tables.Timing(name, "medium", 2e9, 2, dict(zip(ways, ratios)))
+    timings = [speed_tables.Timing(name, "medium", 2e9, 2, dict(zip(ways, ratios)), {"u74": 0.004})
                for name, ratios in (("a", (0.05, 1, 2, 3, 4)), ("b", (0.9, 4, 2, 12, 1)))]
-    assert speed_tables.ratio_table(timings, "wall").splitlines()[-2:] == [
+    assert speed_tables.ratio_table(timings, "wall").splitlines()[-3:] == [
+        "| medium | `b` | 2.0 | 2.00 | 0.90 | 4.00 | 2.00 | 12.00 | 1.00 (±0.4%) |",
         "| medium | geometric mean |  |  | 0.21 | 2.00 | 2.00 | 6.00 | 2.00 |",
         "| medium | worst |  |  | 0.90 | 4.00 | 2.00 | 12.00 | 4.00 |"]
     assert [target.cells()[-1] for target in speed_tables.ratio_targets(timings)] == [
         "yes", "**no**", "**no**", "yes", *["no such run"] * 3]
+
+
+def test_speed_ups_over_detail_have_a_mean_and_a_least():
+    table = speed_tables.detail_table({"a": {"u74, 30M": 2}, "b": {"u74, 30M": 8}})
+    assert table.splitlines()[-2:] == ["| geometric mean | 4.0 |", "| least | 2.0 |"]
 
 
 def test_a_program_with_no_native_build_is_set_against_qemu_at_one_length():
