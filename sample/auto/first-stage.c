@@ -93,7 +93,7 @@ void first_stage_form_groups(const struct phase_profile *profile, struct interva
 /* Strata */
 
 static void add_stratum(struct strata *strata, const struct group_member *member, size_t count,
-                        struct sample_size size)
+                        struct planned_size size)
 {
     struct stratum *stratum = APPEND(strata->stratum, strata->count);
     *stratum = (struct stratum){xcalloc(count, sizeof(size_t)), count,
@@ -107,7 +107,7 @@ static void add_stratum(struct strata *strata, const struct group_member *member
 
 /* Cuts the group into strata of equal total size. */
 static void add_strata_of(struct strata *strata, struct interval_group group,
-                          struct sample_size size, double least_drawn)
+                          struct planned_size size, double least_drawn)
 {
     double total = 0, so_far = 0;
     for (size_t i = 0; i < group.count; i++)
@@ -128,7 +128,7 @@ static void add_strata_of(struct strata *strata, struct interval_group group,
                                         fmax(UNITS_IN_GROUP_MIN, 2 * least_drawn) / (double)drawn);
 }
 
-struct strata strata_form(const struct phase_profile *profile, struct sample_size size)
+struct strata strata_form(const struct phase_profile *profile, struct planned_size size)
 {
     struct interval_group groups[INTERVAL_GROUPS] = {0};
     first_stage_form_groups(profile, groups);

@@ -54,21 +54,22 @@ struct strata {
 };
 
 /* How much a sample measures. */
-struct sample_size {
+struct planned_size {
     double share; /* of the intervals; if it is 1, warming is continuous */
     double units, references;
 };
 
-static inline struct sample_size sample_size_times(struct sample_size size, double factor)
+static inline struct planned_size planned_size_times(struct planned_size size, double factor)
 {
-    return (struct sample_size){factor * size.share, factor * size.units, factor * size.references};
+    return (struct planned_size){factor * size.share, factor * size.units,
+                                 factor * size.references};
 }
 
 /* Forms the strata for a sample of about this size. Each phase is divided by time into strata, from
  * each of which two intervals will be drawn, so even the rarest phase is sampled. The intervals
  * whose bursts were much slower than is usual in their phase have strata of their own, and so do
  * the much faster ones. Slow strata are smaller. */
-struct strata strata_form(const struct phase_profile *profile, struct sample_size size);
+struct strata strata_form(const struct phase_profile *profile, struct planned_size size);
 void strata_free(struct strata *strata);
 
 /* Draws without replacement, until the sample is `growth` times the size that the strata were

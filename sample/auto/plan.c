@@ -317,7 +317,7 @@ static void consider_additions(struct plan *best, struct plan present, struct sa
                !addition_suffices(sampler, goal, sample->cold_gap, added, longer))
             added *= SIZE_STEP;
         struct plan plan = present;
-        plan.size = sample_size_times(present.size, 1 + added);
+        plan.size = planned_size_times(present.size, 1 + added);
         plan.kept = 1 / (1 + added);
         plan.warm = warm_lengths_times(present.warm, longer);
         if (1 + added <= room && plan_cost(&plan, sample->frame) < plan_cost(best, sample->frame))

@@ -12,7 +12,7 @@ enum {
 static const double COLD_ACCEPTED = 1;
 
 struct plan {
-    struct sample_size size;
+    struct planned_size size;
     double kept; /* the share of that which earlier replays have measured; zero for a new sample */
     /* The variance from the units, as a share of the goal squared, beyond which tasks add more
      * (unit-density.h); or zero if they may not. */

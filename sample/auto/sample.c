@@ -189,8 +189,9 @@ static void weigh_corrections(const struct sample *sample, size_t counter)
 
 /* The corrections can be far noisier than any likely bias, as when a prefetcher happens to decide
  * otherwise in a reference. They are therefore shrunk (empirical Bayes): with a variance v, and b^2
- * for the square of the bias, the share b^2 / (b^2 + v) is applied. b is the usual size, or what
- * they show beyond their noise if that is more. All designs get the mean of their shares. */
+ * for the square of the bias, the share b^2 / (b^2 + v) is applied. b is the usual size, or if it
+ * is more, what they show beyond twice their variance, which one stretch alone cannot. All designs
+ * get the mean of their shares. */
 static double share_to_withhold(const struct estimator *e, const struct machine_set *machines)
 {
     if (e->correction_count < 2)
@@ -200,7 +201,7 @@ static double share_to_withhold(const struct estimator *e, const struct machine_
         size_t cycles = machines->instance[i].cycle_counter;
         struct noisy_value found = estimator_correction(e, cycles);
         double bias_squared = fmax(pow(USUAL_WARM_UP_BIAS * e->total[cycles], 2),
-                                   found.value * found.value - found.variance);
+                                   found.value * found.value - 2 * found.variance);
         sum += found.variance / (bias_squared + found.variance);
     }
     return sum / (double)machines->count;

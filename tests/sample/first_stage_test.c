@@ -37,7 +37,7 @@ static struct phase_profile *uniform_profile(void)
 static struct drawn_intervals draw(const struct phase_profile *profile, double share, uint64_t seed)
 {
     struct random random = random_stream(seed, "test");
-    struct strata strata = strata_form(profile, (struct sample_size){share, .units = 2000});
+    struct strata strata = strata_form(profile, (struct planned_size){share, .units = 2000});
     struct drawn_intervals list = strata_draw(&strata, 1, &random);
     strata_free(&strata);
     return list;
@@ -75,7 +75,7 @@ TEST(a_sample_grows_by_new_intervals_and_still_represents_the_run)
     profile->phase[RARE_INTERVAL] = 1;
     for (uint64_t seed = 0; seed < 5; seed++) {
         struct random random = random_stream(seed, "test");
-        struct strata strata = strata_form(profile, (struct sample_size){0.03, .units = 2000});
+        struct strata strata = strata_form(profile, (struct planned_size){0.03, .units = 2000});
         struct drawn_intervals first = strata_draw(&strata, 1, &random);
         struct drawn_intervals more = strata_draw(&strata, 1.4, &random);
         assert_true(fabs((double)more.count - 0.4 * (double)first.count) < 2);
