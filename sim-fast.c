@@ -49,6 +49,7 @@ struct engines {
     /* As they were when the engines were last told to ask for block counters again. */
     uint64_t counters_version, code_epoch;
     addr_t code_base;
+    uint64_t stops_version; /* of those at which the blocks were cut */
 };
 
 struct fast {
@@ -67,7 +68,8 @@ struct fast {
     struct block_counters relocating; /* the same for the engines, which know virtual addresses */
     uint64_t counters_version;
     uint64_t next_sweep; /* an instruction count */
-    stop_test *stops;    /* or null */
+    struct stops stops;  /* zero for none */
+    uint64_t stops_version;
     const struct trace_sink *sink;
     struct trace trace;
     struct block store_alone; /* for the trace to point at */
@@ -92,8 +94,9 @@ static bool guest_picks(void *self, addr_t pc, uint32_t word)
 static bool guest_or_stops_pick(void *self, addr_t pc, uint32_t word)
 {
     const struct engines *engines = self;
+    struct stops stops = engines->fast->stops;
     return guest_picks((void *)engines->space, pc, word) ||
-           engines->fast->stops(engines->space, pc, word);
+           stops.picks(stops.self, engines->space, pc, word);
 }
 
 static void watch_guest(struct blocks *blocks, const struct address_space *space)
@@ -215,8 +218,9 @@ static struct engines *engines_for_new(struct fast *fast, const struct address_s
                                 space->serial,
                                 .key = engines->key,
                                 .blocks = engines->blocks,
-                                .jit = engines->jit};
-    if (fast->stops)
+                                .jit = engines->jit,
+                                .stops_version = fast->stops_version};
+    if (fast->stops.picks)
         blocks_set_watch(engines->blocks, (struct watch){guest_or_stops_pick, engines});
     engines->interp = interp_create(space->memory, engines->blocks);
     if (fast->process->roi)
@@ -247,6 +251,11 @@ static void forget_block_counters(const struct fast *fast, struct engines *engin
 static void select_engines(struct fast *fast)
 {
     struct engines *engines = fast->engines = engines_of(fast, fast->process->space);
+    if (unlikely(engines->stops_version != fast->stops_version)) {
+        /* That suspends the blocks, and only those that are still cut alike come back. */
+        blocks_set_memory(engines->blocks, fast->process->memory);
+        engines->stops_version = fast->stops_version;
+    }
     if (unlikely(engines->counters_version != fast->counters_version ||
                  engines->code_base != fast->process->memory->code_base))
         forget_block_counters(fast, engines);
@@ -320,9 +329,10 @@ void fast_set_block_counters(struct fast *fast, const struct block_counters *blo
     fast->counters_version++;
 }
 
-void fast_set_stops(struct fast *fast, stop_test *stops)
+void fast_set_stops(struct fast *fast, struct stops stops)
 {
     fast->stops = stops;
+    fast->stops_version++;
     blocks_set_watch(fast->blocks, (struct watch){guest_or_stops_pick, fast->engines});
 }
 
@@ -368,7 +378,7 @@ static void flush_trace(struct fast *fast, addr_t next_pc)
 /* The next block if it is watched, or null. */
 static const struct block *at_watched(const struct fast *fast)
 {
-    if (likely(!fast->process->roi && !fast->stops))
+    if (likely(!fast->process->roi && !fast->stops.picks))
         return NULL;
     const struct block *block = blocks_find(fast->blocks, process_hart(fast->process)->pc);
     return block && block->watched ? block : NULL;

@@ -45,9 +45,13 @@ uint64_t fast_turn(struct fast *fast, uint64_t enough, uint64_t limit,
 /* Then hands the trap to the process, and any instruction that this completes to the same sink. */
 void fast_service(struct fast *fast, enum trap trap);
 /* A turn also stops before each instruction that these pick, unless that is its first. Set them
- * before anything runs. */
-typedef bool stop_test(const struct address_space *space, addr_t pc, uint32_t word);
-void fast_set_stops(struct fast *fast, stop_test *stops);
+ * before anything runs, and again whenever an answer changes. */
+struct stops {
+    bool (*picks)(void *self, const struct address_space *space, addr_t pc, uint32_t word);
+    void *self;
+};
+
+void fast_set_stops(struct fast *fast, struct stops stops);
 bool fast_at_stop(const struct fast *fast);
 
 /* From now on counts instructions by block as well; null stops that. The struct is copied.

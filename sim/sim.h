@@ -6,7 +6,7 @@
  * follow the same instructions. The other has a chip with any number of cores.
  *
  * Positions and lengths are in *work*: the instructions outside spin loops and synchronisation
- * libraries (sim/smp/spin.h). On a chip, how long threads spin depends on the machine and on the
+ * libraries (sim/smp/spin/). On a chip, how long threads spin depends on the machine and on the
  * level, so only work measures the program's progress. On a single core all instructions are work.
  */
 #ifndef SIM_SIM_H

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 #include "sample/regions/marker.h"
-#include "sim/smp/spin.h"
+#include "sim/smp/spin/spin.h"
 #include "util/alloc.h"
 
 /* From GCC's and LLVM's OpenMP libraries and from glibc. */

@@ -4,6 +4,7 @@
  * weight of an initial ratio of one. */
 static const double SHARED_HORIZON = 5e5, SHARED_PRIOR = 1; /* instructions, of all cores */
 static const double CORE_HORIZON = 1e7, CORE_PRIOR = 2e4;   /* cycles, of one */
+static const double GUESS_WEIGHT = 2e4;                     /* instructions */
 
 static void add(struct decaying_ratio *ratio, double numerator, double denominator, double horizon)
 {
@@ -37,6 +38,11 @@ void cpi_estimates_update(struct cpi_estimates *estimates, const struct core_cou
         double expected = (double)grown[core].work * (double)all.working / (double)all.work;
         add(&estimates->core[core], (double)grown[core].working, expected, CORE_HORIZON);
     }
+}
+
+void cpi_estimates_guess(struct cpi_estimates *estimates, double cpi)
+{
+    estimates->work = (struct decaying_ratio){cpi * GUESS_WEIGHT, GUESS_WEIGHT};
 }
 
 double cpi_of_work(const struct cpi_estimates *estimates, unsigned core, double clock)

@@ -28,6 +28,9 @@ struct cpi_estimates {
 void cpi_estimates_update(struct cpi_estimates *estimates, const struct core_counts *grown,
                           unsigned first, unsigned cores, double clock);
 
+/* Starts the CPI of work from a guess, which counts as much as a short stretch in detail. */
+void cpi_estimates_guess(struct cpi_estimates *estimates, double cpi);
+
 /* Nominal cycles for each instruction. */
 double cpi_of_work(const struct cpi_estimates *estimates, unsigned core, double clock);
 double cpi_of_spinning(const struct cpi_estimates *estimates, double clock);

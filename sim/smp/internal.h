@@ -6,7 +6,7 @@
 #include "sim/backend.h"
 #include "sim/smp/fast-forward-cpi.h"
 #include "sim/smp/frequency.h"
-#include "sim/smp/spin-iterations.h"
+#include "sim/smp/spin/spin-iterations.h"
 #include "sim/smp/timing-model.h"
 #include "sim/smp/window.h"
 #include "util/command.h"
@@ -20,6 +20,7 @@ struct program {
     struct process *process; /* that of sim.processes, until it has been restarted */
     struct fast *fast;
     struct code_kinds kinds[SPACES_MAX]; /* by the index of the address space */
+    struct hashmap stops;                /* by address; see stops.c */
     struct cpi_estimates estimates;
     uint64_t spin_insns;    /* outside detail, instructions of this turn in busy waits, */
     uint64_t library_insns; /* and in synchronisation libraries */
@@ -62,6 +63,7 @@ struct cpu_context {
     size_t record; /* and that process's record in os/process/accounting.h */
     cycle_t time;  /* outside detail, how far it has got; if it is waking, when it will start */
     bool waking;
+    uint64_t insns_at_stop; /* the core's count at its latest stop, if the rules order atomics */
     struct spin_iterations iterations; /* while it is parked */
     double iteration_time;
 };
@@ -271,6 +273,13 @@ void detail_leave(struct smp *smp);
 void detail_wake(const struct cpu_context *context);
 /* Makes a step in detail end as soon as the running core has finished its cycle. */
 void smp_interrupt_detail(struct smp *smp);
+
+/* stops.c */
+
+/* Tells the engines where turns stop, under the present rules. */
+void stops_apply(struct program *program);
+/* The core has come to a stop. */
+void stops_note(struct cpu_context *context);
 
 /* parking.c */
 

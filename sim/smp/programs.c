@@ -130,7 +130,7 @@ static void attach(struct program *program, struct process *process, cycle_t now
     roi_set_plan(program->process->roi, &smp->sim.periods);
     program->fast =
         fast_create_after(program->fast, program->process, engine_chosen(smp->sim.options));
-    fast_set_stops(program->fast, is_openmp_atomic);
+    stops_apply(program);
     program->ended = false;
     program->cycles = now;
     program->reserving = 0;
@@ -139,6 +139,7 @@ static void attach(struct program *program, struct process *process, cycle_t now
         struct cpu_context *context = &smp->context[core];
         context->time = now;
         context->waking = false;
+        context->insns_at_stop = 0;
         context->source = cpu_source_create(smp, context);
         chip_attach(context->side->chip, core_on_chip(context), context->source);
         hierarchy_attach(smp_machine(&smp->sim, core)->hierarchy, &process->pool.page_table);
@@ -159,6 +160,7 @@ static struct process *unload(struct program *program)
         cpu_source_destroy(program->smp->context[program->first_core + cpu].source);
     for (size_t i = 0; i < SPACES_MAX; i++)
         code_kinds_free(&program->kinds[i]);
+    hashmap_free(&program->stops);
     struct process *first = program->smp->sim.processes[program->number];
     if (program->process != first)
         process_destroy(program->process);

@@ -398,6 +398,9 @@ void smp_set_turn_rules(struct sim *sim, struct turn_rules rules)
     struct smp *smp = smp_of(sim);
     if (rules.steady != smp->rules.steady)
         smp->turn_left = 0;
+    if (rules.orders_atomics != smp->rules.orders_atomics)
+        FOR_EACH_PROGRAM (smp, program)
+            stops_apply(program);
     smp->rules = rules;
 }
 
@@ -408,6 +411,12 @@ double smp_mean_time(const struct sim *sim)
     for (unsigned core = 0; core < sim->cores; core++)
         lead += smp->context[core].time - min_u64(smp->context[core].time, smp->now);
     return (double)sim->elapsed.cycles - (double)sim->stalled + (double)lead / sim->cores;
+}
+
+void smp_guess_cpi(struct sim *sim, double cpi)
+{
+    FOR_EACH_PROGRAM (smp_of(sim), program)
+        cpi_estimates_guess(&program->estimates, cpi);
 }
 
 void smp_use_unit_cpi(struct sim *sim)

@@ -89,6 +89,7 @@ struct turn_rules {
     bool steady;
     uint64_t length;     /* the mean at every level; or 0 for smp_turn_length() */
     bool without_events; /* the timing model times warming as it does fast-forwarding */
+    bool orders_atomics; /* atomic updates happen in order of time, unless they are frequent */
     double pace;         /* multiplies the timing model's cycles */
 };
 
@@ -101,6 +102,8 @@ void smp_seed_turns(struct sim *sim, uint64_t seed);
  * the core furthest behind, it rises smoothly through a round of turns. */
 double smp_mean_time(const struct sim *sim);
 
+/* At the start of a pass: the fast-forward CPI of work begins at this, and not at 1. */
+void smp_guess_cpi(struct sim *sim, double cpi);
 /* Until a restart, every instruction outside detail takes one cycle, whatever the machine. */
 void smp_use_unit_cpi(struct sim *sim);
 

@@ -7,6 +7,7 @@ enum {
     /* In instructions. The shortest is still ample for a load-reserved and its store. */
     TURN_MIN = 64,
     TURN_AWAITED = 1000, /* when another core has just begun to spin */
+    TURN_POLLED = 500,   /* under a timing model, while another core polls */
     TURN_ALONE = 1 << 20,
     WARM_STEP = 2000, /* between checks for spinning, which costs as much to warm as work */
     PARKING_MIN = 2 * SPIN_LOOP_MAX,
@@ -86,6 +87,9 @@ static uint64_t draw_turn(struct smp *smp, struct amount limit, struct amount to
         cycle_t waited = context->time - min_u64(context->time, smp->parked_at);
         turn = min_u64(turn, max_u64(insns_in(waited, cpi), TURN_AWAITED));
     }
+    /* A core that polls is behind, and so sees its release early by half a turn on average. */
+    if (smp->polling && smp->timing)
+        turn = min_u64(turn, TURN_POLLED);
     if (!smp->rules.steady) {
         turn = min_u64(turn, min_u64(to_level_change.insns, to_level_change.work) / (2 * sharing));
         turn = min_u64(turn, insns_in(to_level_change.cycles, cpi) / 2);
@@ -191,6 +195,8 @@ static void account(struct smp *smp, uint64_t insns, bool may_wait)
     cycle_t working = cycles_for(1, cycles.working), spinning = cycles_for(1, cycles.spinning);
     if (!may_wait && work > 0)
         smp->polling &= ~cpu_bit(context->core);
+    else if (!may_wait && program->spin_insns > 0 && smp->timing)
+        smp->polling |= cpu_bit(context->core); /* its wait makes system calls, as to yield */
     program->spin_insns = program->library_insns = 0;
     context->time += working + spinning;
     accounting_add(program->process, context->record, insns, false, 0);
@@ -219,6 +225,20 @@ static void enter_kernel(struct smp *smp, enum trap trap)
     smp->turn_left = 0;
 }
 
+/* A turn is run in steps, and a parked core is released in the middle of the step that changed its
+ * value. That change often comes just after a stop, as at a barrier, so the steps from there begin
+ * short and double. */
+static uint64_t step_length(const struct smp *smp, struct amount limit, bool has_sink)
+{
+    const struct cpu_context *context = smp->running;
+    uint64_t step = has_sink ? min_u64(smp->turn_left, WARM_STEP) : smp->turn_left;
+    if (smp->parked && smp->rules.orders_atomics) {
+        uint64_t since_stop = smp->sim.core[context->core].insns - context->insns_at_stop;
+        step = min_u64(step, max_u64(since_stop, TURN_MIN));
+    }
+    return smp->rules.steady ? min_u64(step, max_u64(limit.work, TURN_MIN)) : step;
+}
+
 static void run_turn(struct smp *smp, struct amount limit)
 {
     struct cpu_context *context = smp->running;
@@ -233,15 +253,16 @@ static void run_turn(struct smp *smp, struct amount limit)
     struct trace_sink sink = sink_for_turn(smp);
     cpus_enter(program->process, context->cpu, context->time);
     enum trap trap;
-    uint64_t enough = sink.consume ? min_u64(smp->turn_left, WARM_STEP) : smp->turn_left;
-    enough = smp->rules.steady ? min_u64(enough, max_u64(limit.work, TURN_MIN)) : enough;
+    uint64_t enough = step_length(smp, limit, sink.consume != NULL);
     uint64_t insns =
         fast_turn(program->fast, enough, limit.insns, sink.consume ? &sink : NULL, &trap);
     account(smp, insns, trap == TRAP_NONE);
-    if (trap != TRAP_NONE)
+    if (trap != TRAP_NONE) {
         enter_kernel(smp, trap);
-    else if (fast_at_stop(program->fast))
+    } else if (fast_at_stop(program->fast)) {
+        stops_note(context);
         smp->turn_left = 0;
+    }
 }
 
 static void take_turn(struct smp *smp, struct amount limit, struct amount to_level_change)

@@ -1,4 +1,4 @@
-#include "sim/smp/spin.h"
+#include "sim/smp/spin/spin.h"
 
 #include "isa/opcode.h"
 #include "os/trap.h"

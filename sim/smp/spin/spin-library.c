@@ -4,7 +4,7 @@
 #include "isa/opcode.h"
 #include "os/symbols.h"
 #include "os/trap.h"
-#include "sim/smp/spin.h"
+#include "sim/smp/spin/spin.h"
 
 enum {
     STUB_JUMP = 8 /* a stub of the procedure linkage table is auipc, ld and then jalr */
@@ -95,11 +95,9 @@ bool is_in_sync_library(const struct address_space *space, addr_t last_pc)
            in_openmp(space, last_pc, function);
 }
 
-bool is_openmp_atomic(const struct address_space *space, addr_t pc, uint32_t word)
+bool is_in_openmp(const struct address_space *space, addr_t pc)
 {
-    struct insn insn = insn_decode(word);
-    bool atomic = (insn.flags & INSN_AMO) == INSN_AMO || insn.op == OP_LR_W || insn.op == OP_LR_D;
-    return atomic && in_openmp(space, pc, space_function(space, pc));
+    return in_openmp(space, pc, space_function(space, pc));
 }
 
 bool is_polling_function(const struct address_space *space, addr_t entry)

@@ -7,7 +7,7 @@
 #define SIM_SMP_SPIN_ITERATIONS_H
 
 #include "isa/block.h"
-#include "sim/smp/spin.h"
+#include "sim/smp/spin/spin.h"
 
 struct polled {
     addr_t address;

@@ -1,7 +1,7 @@
 /* Two iterations are tried on a copy of the registers. If they move the registers alike, and only
  * additions and branches see values that differ between them, then every iteration does the same.
  */
-#include "sim/smp/spin-iterations.h"
+#include "sim/smp/spin/spin-iterations.h"
 
 #include "isa/execute.h"
 #include "isa/opcode.h"

@@ -12,7 +12,7 @@
 #include "isa/spec-memory.h"
 #include "os/clock.h"
 #include "os/syscall/syscall.h"
-#include "sim/smp/spin.h"
+#include "sim/smp/spin/spin.h"
 #include "util/alloc.h"
 
 enum {

@@ -88,8 +88,7 @@ bool is_in_sync_library(const struct address_space *space, addr_t last_pc);
 /* Whether the function or stub there only reads, tries a lock or yields, as one in a spin loop
  * does. */
 bool is_polling_function(const struct address_space *space, addr_t entry);
-/* Whether the instruction begins an atomic update in an OpenMP runtime. The order of those decides
- * which thread gets which task, and that can leave one idle for a whole phase. */
-bool is_openmp_atomic(const struct address_space *space, addr_t pc, uint32_t word);
+/* Whether the instruction there belongs to an OpenMP runtime. */
+bool is_in_openmp(const struct address_space *space, addr_t pc);
 
 #endif
