@@ -5,20 +5,12 @@
 #include "sram.h"
 #include "util/alloc.h"
 
-static double gap_of(const struct srams *srams)
+double cold_cycles(const struct srams *srams)
 {
     double cycles = 0;
     for (size_t i = 0; i < srams->count; i++)
         cycles += (double)sram_cold_accesses(srams->table[i]) * (double)srams->table[i]->penalty;
     return cycles;
-}
-
-double cold_cycles(const struct sim *sim)
-{
-    double widest = sim->chip ? gap_of(sim->tables) : 0;
-    for (size_t k = 0; sim->machines && k < sim->machines->leader_count; k++)
-        widest = fmax(widest, gap_of(sim->machines->leader[k]->machine->srams));
-    return widest;
 }
 
 /* Cold misses go in the lower bound and cold hits in the upper. More training does not make a

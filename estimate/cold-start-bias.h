@@ -12,11 +12,11 @@
 
 #include "estimate/estimator.h"
 
-/* The cold gap in cycles, over all the cold accesses counted so far. With several designs it is the
- * widest of their gaps, and on a chip the sum over the cores. */
-double cold_cycles(const struct sim *sim);
+/* The cold gap in cycles of all the cold accesses that these tables have counted so far. */
+double cold_cycles(const struct srams *srams);
 
-/* The part of that for one kind of table, on a single core. */
+/* The same for one kind of table on a single core. With several designs it is the widest of their
+ * gaps. */
 double cold_cycles_of_kind(const struct machine_set *machines, enum table_kind kind);
 
 /* The mean number of cores at work, and at least 1, from a concluded estimator. The cores' stalls

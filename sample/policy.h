@@ -117,6 +117,14 @@ void sampler_bound_chip_bias(struct sampler *sampler);
 double sampler_unseen_bias(const struct estimator *e);
 double sampler_waiting_bias(const struct estimator *e, const char *prefix);
 
+/* After that, measures how far other schedules of the threads differ, in reruns under this timing
+ * model (or null) and these rules, and widens the intervals for it. The first pass must have ended.
+ * Returns whether that is why the target is missed, of which it has then warned. */
+struct timing_model;
+struct turn_rules;
+bool sampler_allow_for_schedules(struct sampler *sampler, struct timing_model *model,
+                                 const struct turn_rules *rules);
+
 /* The sampler itself calls this: it warns if the run was sampled, and some design depends heavily
  * on a prefetcher that learns from time, or has a predictor that can starve. */
 void sampler_warn_of_learning(const struct sampler *sampler);

@@ -17,7 +17,7 @@
 #include "util/host/host.h"
 
 enum {
-    HIDDEN_WAITS_NEGLIGIBLE = 50 /* one trial in this many (sim/smp/spin-trial.c) */
+    HIDDEN_WAITS_NEGLIGIBLE = 50 /* one trial in this many (sim/smp/spin/spin-trial.c) */
 };
 
 static const double SLEEP_NEGLIGIBLE = 0.25; /* a share of the run time */
@@ -198,13 +198,14 @@ double sampler_waiting_bias(const struct estimator *e, const char *prefix)
     return bias;
 }
 
-/* An event that no unit showed, such as a serial section, is taken to cost a unit's time. */
+/* An event that no unit showed, such as a serial section, is taken to cost a unit's time. By the
+ * rule of three, such events may fill three units' worth of the work that was not measured. */
 double sampler_unseen_bias(const struct estimator *e)
 {
-    double length = 0;
+    double unmeasured = 0;
     for (size_t i = 0; i < e->unit_count; i++)
-        length += (double)e->unit[i].length / (double)e->unit_count;
-    return estimator_unseen_events(e) * length / (double)e->length *
+        unmeasured += fmax(e->final_weight[i] - 1, 0) * (double)e->unit[i].length;
+    return -log1p(-e->confidence) / (double)e->unit_count * unmeasured / (double)e->length *
            estimator_value(e, "sim_cycle");
 }
 

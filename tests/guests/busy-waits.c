@@ -7,6 +7,8 @@
  * timed: both run divisions, and count them under a lock, for ROUNDS times ROUND_TIME.
  * swapping: in each round one runs STEP divisions and the other as many instructions of a fast
  *     loop, and then they meet and change places.
+ * logging: in each round both run a short chain, the first prints a line, and they meet at a
+ *     barrier. signalling: the same, at a barrier made of a mutex and a condition variable.
  * printing, reading: as swapping, but with a write or a read of a byte after every few divisions.
  */
 #include <pthread.h>
@@ -22,12 +24,14 @@
 enum {
     STEP = 20000,
     PIECE = 500,
+    SHORT_STEP = 6000,
     ROUND_TIME = 200000 /* nanoseconds */
 };
 
 static const char *scene;
-static long rounds, start, pieces;
+static long rounds, start, pieces, arrivals;
 static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
+static pthread_cond_t all_arrived = PTHREAD_COND_INITIALIZER;
 static pthread_barrier_t barrier;
 static struct {
     _Alignas(64) volatile long value;
@@ -153,6 +157,30 @@ static void swap(long thread)
     }
 }
 
+static void meet_by_signal(long round)
+{
+    pthread_mutex_lock(&mutex);
+    if (++arrivals == 2 * (round + 1))
+        pthread_cond_broadcast(&all_arrived);
+    while (arrivals < 2 * (round + 1))
+        pthread_cond_wait(&all_arrived, &mutex);
+    pthread_mutex_unlock(&mutex);
+}
+
+static void log_rounds(long thread)
+{
+    int signals = is("signalling");
+    for (long round = 0; round < rounds; round++) {
+        divide(SHORT_STEP);
+        if (thread == 0 && (printf("%ld\n", round) < 0 || fflush(stdout) != 0))
+            exit(3);
+        if (signals)
+            meet_by_signal(round);
+        else
+            pthread_barrier_wait(&barrier);
+    }
+}
+
 static void *work(void *other)
 {
     if (is("pacing"))
@@ -161,6 +189,8 @@ static void *work(void *other)
         run_for_a_time();
     else if (is("swapping") || is("printing") || is("reading"))
         swap(other != NULL);
+    else if (is("logging") || is("signalling"))
+        log_rounds(other != NULL);
     else
         take_turns(other != NULL);
     return NULL;

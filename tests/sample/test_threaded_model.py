@@ -59,6 +59,18 @@ def test_threads_advance_at_the_speed_of_the_code_that_they_run():
     assert done.stats["time.idle"] == pytest.approx((1 - 1 / LATENCY) / 2, abs=0.08)
 
 
+@pytest.mark.parametrize("scene", ["logging", "signalling"])
+def test_units_inherit_the_true_leads_from_a_short_barrier(scene):
+    """The last thread to arrive wakes the other, which is then the last in the next round. If turns
+    let them arrive out of order, every unit begins with the same thread behind."""
+    truth = run(scene, 250, "-sample", "none").stats["sim_cycle"]
+    for seed in (3, 4):
+        done = run(scene, 250, "-sample:seed", seed)
+        low, high = done.json["bounds"]["sim_cycle"]
+        assert low <= truth <= high and not done.json["sampling"]["exact"]
+        assert done.stats["sim_cycle"] == pytest.approx(truth, rel=0.004)
+
+
 @pytest.mark.parametrize("scene", ["printing", "reading"])
 def test_input_and_output_happen_once_and_the_hosts_cores_change_nothing(scene):
     one, four = (run(scene, 80, *SMALL, "-j", cores, input=b"." * 320) for cores in (1, 4))

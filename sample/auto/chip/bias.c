@@ -6,10 +6,16 @@
  * units, the warm-up is lengthened, and the units so far get a bias bound: the rest of the
  * transient is taken to add up to no more than the part that the checks have shown.
  *
- * *Decisions of the model.* No warm-up undoes how far apart the threads are at a barrier, or which
- * core has which data. The cycles that hang on those are the long waits, in which a core does no
- * work for a whole check, and the coherence misses. They are taken to be as wrong as the model's
- * time was in the pairs. */
+ * *Inherited waits.* The threads' leads over each other come from their last meeting, such as a
+ * barrier. If that was before the detailed warm-up, the model has timed it and all since, and the
+ * first wait in the unit is wrong by the model's error in those leads. That is taken to be as large
+ * as its error in the unit itself, but no larger than the waiting. If the sum is large, and a
+ * longer warm-up would often take in the last meeting, the warm-up is lengthened.
+ *
+ * *Other decisions of the model.* No warm-up undoes how far apart the threads are after a long
+ * stretch, or which core has which data. The cycles that hang on those are the long waits, in which
+ * a core does no work for a whole check, and the coherence misses. They are taken to be as wrong as
+ * the model's time was in the pairs. */
 #include <math.h>
 
 #include "estimate/calibration.h"
@@ -55,12 +61,44 @@ static struct transient find_transient(const struct chip_pass *pass, uint64_t wa
     return (struct transient){fabs(sum) > SIGNIFICANT_ERRORS * error ? sum : 0, cycles};
 }
 
+/* The model's error in a paired unit, in cycles. */
+static double error_in_pair(const struct chip_pass *pass, size_t unit)
+{
+    const struct estimator *e = pass->estimator;
+    const struct drawn_segment *drawn = &pass->units.drawn[pass->units.of_unit[unit]];
+    double own = estimator_row(e, unit)[counter_named(e->stats, "sim_cycle")];
+    return fmin(fabs(own - drawn->summary.time), MODEL_ERROR_COUNTED * own);
+}
+
+/* The bound for a unit's inherited wait, in cycles; or 0 if it has none. */
+static double inherited_error(const struct chip_pass *pass, size_t unit)
+{
+    const struct drawn_segment *drawn = &pass->units.drawn[pass->units.of_unit[unit]];
+    return fmin(error_in_pair(pass, unit), (double)drawn->inherited_wait / pass->sim->cores);
+}
+
+/* If a share s of the units inherit a wait, the threads meet about every 1 / s units. */
+static bool inherits_too_much(const struct chip_pass *pass, double allowed)
+{
+    const struct estimator *e = pass->estimator;
+    double count = 0, inheriting = 0, error = 0;
+    for (size_t i = 0; i < e->unit_count; i++) {
+        const struct drawn_segment *drawn = &pass->units.drawn[pass->units.of_unit[i]];
+        if (drawn->warmup != pass->detailed_warmup || !drawn->in_worker)
+            continue;
+        count++;
+        inheriting += drawn->inherited_wait > 0;
+        error += e->unit[i].weight * inherited_error(pass, i);
+    }
+    return count >= CHECKS_NEEDED && error > allowed && inheriting * WARMUP_MOST > count;
+}
+
 uint64_t detailed_warm_up_needed(const struct chip_pass *pass)
 {
     uint64_t warmup = pass->detailed_warmup;
     struct transient transient = find_transient(pass, warmup);
-    bool too_short =
-        fabs(transient.excess) > BIAS_ALLOWED * pass->sampler->target * transient.cycles;
+    double allowed = BIAS_ALLOWED * pass->sampler->target * transient.cycles;
+    bool too_short = fabs(transient.excess) > allowed || inherits_too_much(pass, allowed);
     return too_short && warmup < WARMUP_MOST * pass->unit ? LENGTHENING * warmup : warmup;
 }
 
@@ -75,23 +113,35 @@ static struct bias_bound transient_bias_bound(const struct chip_pass *pass)
     return bound;
 }
 
+/* As a share of the paired units' cycles. */
+static double mean_error_in_pairs(const struct chip_pass *pass)
+{
+    const struct estimator *e = pass->estimator;
+    size_t counter = counter_named(e->stats, "sim_cycle");
+    double cycles = 0, error = 0;
+    for (size_t i = 0; i < e->unit_count; i++) {
+        if (!pass->units.drawn[pass->units.of_unit[i]].in_worker)
+            continue;
+        cycles += e->unit[i].weight * estimator_row(e, i)[counter];
+        error += e->unit[i].weight * error_in_pair(pass, i);
+    }
+    return cycles > 0 ? error / cycles : 0;
+}
+
+/* A long wait that ends in a unit is inherited too, and counts once. */
 static double model_bias_bound(const struct chip_pass *pass)
 {
     const struct estimator *e = pass->estimator;
     size_t counter = counter_named(e->stats, "sim_cycle");
-    const struct sum *coherence = &stats_find(e->stats, "cpi_stack.coherence")->numerator;
-    double cycles = 0, error = 0, waiting = 0;
+    double error = mean_error_in_pairs(pass);
+    double bound = error * estimator_sampled_part(e, e->stats, 0, "cpi_stack.coherence");
     for (size_t i = 0; i < e->unit_count; i++) {
         const struct drawn_segment *drawn = &pass->units.drawn[pass->units.of_unit[i]];
-        double own = estimator_row(e, i)[counter], weight = e->unit[i].weight;
-        if (!drawn->in_worker)
-            continue;
-        cycles += weight * own;
-        error += weight * fmin(fabs(own - drawn->summary.time), MODEL_ERROR_COUNTED * own);
-        waiting += weight * own * drawn->check.waiting_cores / pass->sim->cores;
+        double long_waits =
+            estimator_row(e, i)[counter] * (double)drawn->check.waiting_cores / pass->sim->cores;
+        bound += e->unit[i].weight * fmax(error * long_waits, inherited_error(pass, i));
     }
-    double sharing = sum_value(coherence, e->total) - sum_value(coherence, e->exact);
-    return cycles > 0 ? error / cycles * (waiting + sharing) : 0;
+    return bound;
 }
 
 static double unpaired_share(const struct chip_pass *pass)

@@ -15,7 +15,7 @@
  *        clock towards the estimate, and sets the sample's size (sample-size.c) and the warm-up
  *        (warm-length.c).
  *     5. The confidence interval is widened by what the pairs show of the model's lasting effects
- *        (bias.c), and by how much other schedules of the threads differ (schedules.c).
+ *        (bias.c), and by how much other schedules of the threads differ (sample/schedules.c).
  *
  * Warming is continuous until the run is long enough to skip some. From then on the run is cut into
  * *periods*, one *cluster* of adjoining segments is drawn from each, and only that gets units. */
@@ -99,7 +99,7 @@ static struct chip_pass create_pass(struct sampler *sampler)
                              .estimator = sampler->estimator,
                              .model = timing_model_create(sim->chip),
                              .unit = (uint64_t)(sim_is_mix(sim) ? MIX_UNIT : UNIT) * sim->cores,
-                             .rules = {.pace = 1},
+                             .rules = {.orders_atomics = true, .pace = 1},
                              .size = sample_size_initial(sampler)};
     smp_use_timing_model(sim, pass.model);
     bool slow = warmup_settles_slowly(sim) || bpred_history_lags(sim->machine->bpred);
@@ -312,17 +312,13 @@ static void sample_to_the_end(struct chip_pass *pass, size_t first)
 
 /* Concluding */
 
-/* Adds the bias bounds, and returns the margin for the schedule. Which schedule comes about is
- * independent of the sample, so that adds in quadrature. */
-static double widen_interval(struct chip_pass *pass, double missed)
+static void add_bias_bounds(struct chip_pass *pass, double missed)
 {
     struct estimator *e = pass->estimator;
     struct bias_bound bias = chip_bias_bound(pass);
     e->wrong_path_bias = wrong_path_shares(true); /* the wider, as a chip has no timed warming */
-    double margin = sampler_goal(pass->sampler).margin, schedule = schedule_margin(pass);
-    e->cycles_fewer += hypot(margin + bias.below + fmax(-missed, 0), schedule) - margin;
-    e->cycles_more += hypot(margin + bias.above + fmax(missed, 0), schedule) - margin;
-    return schedule;
+    e->cycles_fewer += bias.below + fmax(-missed, 0);
+    e->cycles_more += bias.above + fmax(missed, 0);
 }
 
 static void conclude(struct chip_pass *pass)
@@ -332,7 +328,7 @@ static void conclude(struct chip_pass *pass)
     const struct sim *sim = pass->sim;
     double missed = chip_estimate(pass, true);
     double cold_gap = cold_add_bias_bound(e, sim, pass->warming.totals);
-    double schedule = widen_interval(pass, missed);
+    add_bias_bounds(pass, missed);
     sampler->units_trusted = 0;
 
     unsigned phases = pass->profile.phases->count;
@@ -344,7 +340,9 @@ static void conclude(struct chip_pass *pass)
     if (cold_gap > sampler->target && !sim_interrupted(sim))
         warn(sim->launch.warnings, "table %s did not warm up; use -warm continuous",
              coldest_table(sim, pass->warming.totals));
-    sample_size_check_target(pass, schedule);
+    bool can_rerun = pass->profile.time > 0 && !pass->units.fork_refused;
+    if (!can_rerun || !sampler_allow_for_schedules(sampler, pass->model, &pass->rules))
+        sample_size_check_target(pass);
 }
 
 static bool has_backlog(struct sampler *sampler)

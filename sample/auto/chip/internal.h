@@ -3,13 +3,14 @@
 #define SAMPLE_AUTO_CHIP_INTERNAL_H
 
 #include "phase.h"
+#include "sample/auto/warm-length.h"
 #include "sample/policy.h"
 #include "sample/workers.h"
 #include "sim/smp/smp.h"
 #include "sim/smp/timing-model.h"
 
 enum {
-    SEGMENTS_IN_INTERVAL = 32, /* phases and the cold gap are followed interval by interval */
+    SEGMENTS_IN_INTERVAL = 32, /* phases are followed interval by interval */
     PHASE_DIMENSIONS = 64,
 
     /* The auxiliary variables (profile.c), by where each kind begins. */
@@ -74,6 +75,7 @@ struct drawn_segment {
     bool in_worker;
     uint64_t warmup;                /* in detail */
     struct check check;             /* zero unless a worker ran it */
+    cycle_t inherited_wait;         /* the cycles of all such waits in it (bias.c) */
     struct segment_summary summary; /* once the simulation has passed it */
 };
 
@@ -98,9 +100,9 @@ struct warming_record {
     bool has_begun;  /* the warm bits have been reset */
     bool skipped;    /* a fast-forward came before the latest reset */
     size_t age;      /* the segments that have been warmed since then */
-    struct age_class *class;
-    size_t classes;
-    double cold_before, time_before;
+    size_t oldest;   /* the most that `age` has been */
+    struct gap_curves curves;
+    double cold_before; /* the cold gap at the last point of the latest curve */
     struct cold_counter *counter;
     size_t counters;
     double *totals; /* of the cold accesses, in their places of the registry */
@@ -165,12 +167,6 @@ static inline bool chip_units_pending(const struct chip_units *units)
  * units' picture of it, if the control variate had to be left out; otherwise 0. */
 double chip_estimate(struct chip_pass *pass, bool chooses_penalty);
 
-/* schedules.c */
-
-/* After the pass: by how many cycles another schedule of the threads may differ, at the
- * estimator's confidence. */
-double schedule_margin(struct chip_pass *pass);
-
 /* bias.c */
 
 /* The detailed warm-up for the units to come. */
@@ -203,7 +199,7 @@ size_t sample_size_period(const struct chip_pass *pass, size_t segment);
 /* Follows the variance so far. The estimator must be concluded. */
 void sample_size_update(struct chip_pass *pass);
 /* At the end: warns if the confidence interval is wider than the target, and says why and what to
- * do. `schedule` is from schedule_margin(). */
-void sample_size_check_target(const struct chip_pass *pass, double schedule);
+ * do. */
+void sample_size_check_target(const struct chip_pass *pass);
 
 #endif

@@ -50,11 +50,23 @@ static double units_least(const struct chip_pass *pass)
     return fmax(least_for(pass, UNITS_LEAST) * units_factor(pass), UNITS_FEWEST);
 }
 
-static double units_most(const struct chip_pass *pass, size_t segment)
+static double units_for_effort(const struct chip_pass *pass, size_t segment)
 {
     double millions = (double)segment * (double)pass->unit / pass->sim->cores / 1e6;
     double in_root = UNITS_IN_ROOT * sqrt(millions) * units_factor(pass);
-    return fmax(most_for(pass, fmin(in_root, UNITS_MOST)), UNITS_FEWEST);
+    return most_for(pass, fmin(in_root, UNITS_MOST));
+}
+
+static double units_most(const struct chip_pass *pass, size_t segment)
+{
+    return fmax(units_for_effort(pass, segment), UNITS_FEWEST);
+}
+
+/* It is above -auto:effort if that would give fewer than the fewest units. */
+static double effort_in_effect(const struct chip_pass *pass)
+{
+    size_t segments = pass->estimator->length / pass->unit;
+    return pass->size.effort * units_most(pass, segments) / units_for_effort(pass, segments);
 }
 
 struct sample_size sample_size_initial(const struct sampler *sampler)
@@ -157,7 +169,7 @@ void sample_size_update(struct chip_pass *pass)
         fmax(size->units, units_least(pass)) > most || between / wanted > clusters_most(pass);
 }
 
-void sample_size_check_target(const struct chip_pass *pass, double schedule)
+void sample_size_check_target(const struct chip_pass *pass)
 {
     struct sampler *sampler = pass->sampler;
     struct warnings *warnings = sampler->sim->launch.warnings;
@@ -169,17 +181,11 @@ void sample_size_check_target(const struct chip_pass *pass, double schedule)
     double margin = time.margin + chip_unseen_bound(pass), bias = half_width - margin;
     /* The margin falls with the root of the effort, until it fits beside the bias bounds. */
     double excess = margin / fmax(allowed - bias, MARGIN_PLANNED * allowed / 2);
-    double effort = ceil(10 * pass->size.effort * excess * excess) / 10;
+    double effort = ceil(10 * effort_in_effect(pass) * excess * excess) / 10;
     const char *advice = pass->size.limited
                              ? SPRINTF("-auto:effort %g", effort > 2 ? ceil(effort) : effort)
                              : "a lower -sample:error";
-    if (schedule > fmax(allowed, margin))
-        warn(
-            warnings,
-            "the run time hangs on which thread takes which work, and differs by up to %.2g%% from "
-            "one schedule to another; no sample narrows that, and -sample none shows only one",
-            100 * schedule / whole);
-    else if (bias > allowed && bias > margin)
+    if (bias > allowed && bias > margin)
         warn(warnings,
              "the interval is wider than the %.3g%% aimed at, mostly for a bound on bias, "
              "which only -sample none removes",

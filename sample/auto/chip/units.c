@@ -9,13 +9,15 @@
 #include "util/host/worker-pool.h"
 
 enum {
-    CHECKS_IN_UNIT = 4 /* see bias.c */
+    CHECKS_IN_UNIT = 4, /* see bias.c */
+    WAIT_LEAST = 64     /* cycles; a thread that stops work for less has not waited */
 };
 
 /* A worker writes this, and then the unit's counters, its notes and the model's observations. */
 struct unit_header {
     uint64_t position, length;
     struct check check;
+    cycle_t inherited_wait;
     size_t notes, notes_of_processes;
 };
 
@@ -36,19 +38,63 @@ static void add_unit(struct chip_pass *pass, size_t number, struct measurement m
 
 /* In a worker */
 
+/* The cores' counts at some moment. */
+struct core_snapshot {
+    struct core_counts core[CORES_MAX];
+    cycle_t cycles;
+};
+
+static struct core_snapshot take_snapshot(const struct sim *sim)
+{
+    struct core_snapshot now = {.cycles = sim->elapsed.cycles};
+    memcpy(now.core, sim->core, sizeof now.core);
+    return now;
+}
+
+/* The cycles since then for which a core has not worked; 0 if those are too few for a wait. */
+static cycle_t waiting_since(const struct sim *sim, const struct core_snapshot *then, unsigned core)
+{
+    cycle_t elapsed = sim->elapsed.cycles - then->cycles;
+    cycle_t working = sim->core[core].working - then->core[core].working;
+    return working + WAIT_LEAST <= elapsed ? elapsed - working : 0;
+}
+
+/* The set of cores whose leads over each other are still the model's, after a detailed warm-up
+ * since then. They have worked all through it, and no wait has begun or ended. */
+static uint64_t cores_with_leads(const struct sim *sim, const struct core_snapshot *then)
+{
+    uint64_t cores = 0;
+    for (unsigned core = 0; core < sim->cores; core++) {
+        if (sim->core[core].working == then->core[core].working)
+            continue;
+        if (waiting_since(sim, then, core) > 0)
+            return 0;
+        cores |= UINT64_C(1) << core;
+    }
+    return __builtin_popcountll(cores) > 1 ? cores : 0;
+}
+
+static cycle_t waiting_of_cores(const struct sim *sim, const struct core_snapshot *then,
+                                uint64_t cores)
+{
+    cycle_t waiting = 0;
+    for (; cores; cores &= cores - 1)
+        waiting += waiting_since(sim, then, (unsigned)__builtin_ctzll(cores));
+    return waiting;
+}
+
 /* Like a measurement, it leaves out any stall. */
 static struct check run_check(struct sim *sim, uint64_t end)
 {
     if (end <= sim->position)
         return (struct check){0};
-    struct core_counts before[CORES_MAX];
-    memcpy(before, sim->core, sizeof before);
+    struct core_snapshot before = take_snapshot(sim);
     cycle_t stalled = sim->stalled;
     struct amount ran =
         sim_run_for(sim, LEVEL_DETAIL, (struct amount){.work = end - sim->position});
     struct check check = {ran.work, ran.cycles - min_u64(ran.cycles, sim->stalled - stalled), 0};
     for (unsigned core = 0; core < sim->cores; core++)
-        check.waiting_cores += sim->core[core].work == before[core].work;
+        check.waiting_cores += sim->core[core].work == before.core[core].work;
     return check;
 }
 
@@ -67,10 +113,16 @@ static void measure_in_worker(void *self, size_t task, struct bytes *result)
 
     uint64_t start = pass->units.drawn[pass->units.of_task[task]].segment * pass->unit;
     sim_run_to(sim, LEVEL_WARM, start - pass->detailed_warmup);
+    struct core_snapshot before = take_snapshot(sim);
     sim_run_to(sim, LEVEL_DETAIL, start - pass->unit / CHECKS_IN_UNIT);
     struct check check = run_check(sim, start);
+    uint64_t with_leads = cores_with_leads(sim, &before);
     struct measurement measured = sim_measure(sim, pass->unit);
-    struct unit_header header = {measured.position, measured.length, check, measured.notes.size,
+    struct unit_header header = {measured.position,
+                                 measured.length,
+                                 check,
+                                 waiting_of_cores(sim, &before, with_leads),
+                                 measured.notes.size,
                                  measured.notes.of_processes};
     bytes_write(result, &header, sizeof header);
     put_numbers(result, measured.counters, sim->stats->counter_count);
@@ -100,6 +152,7 @@ static void collect_unit(void *self, size_t task, struct cursor *result)
     struct notes notes = {cursor_take(result, header.notes), header.notes,
                           header.notes_of_processes};
     pass->units.drawn[number].check = header.check;
+    pass->units.drawn[number].inherited_wait = header.inherited_wait;
     if (pass->units.drawn[number].summary.work > 0)
         add_unit(pass, number,
                  (struct measurement){header.position, header.length, counters, notes});

@@ -1,7 +1,6 @@
-/* Finds how long the tables must be warmed before a cluster. It records the cold gap
- * (estimate/cold-start-bias.h) against the tables' age, which is the warming since their warm bits
- * were reset, and takes the least age from which that is tolerable. */
-#include <math.h>
+/* Finds how long the tables must be warmed before a cluster. As on one core, it records a gap curve
+ * (sample/auto/warm-length.h) each time that their warm bits are reset. A chip has no pilot, so the
+ * curves come from the sample's own warming, and the length changes as the run goes on. */
 #include <stdlib.h>
 
 #include "estimate/cold-start-bias.h"
@@ -10,20 +9,12 @@
 #include "util/alloc.h"
 
 enum {
-    CLASSES_POOLED = 3,
-    STALE_AFTER = 3, /* warm-ups; if nothing has been skipped by then, a new record begins */
+    CURVE_STEP = SEGMENTS_IN_INTERVAL / 4, /* segments between the points of a curve */
+    STALE_AFTER = 3, /* warm-ups; if nothing has been skipped by then, a new curve begins */
 };
 
 /* The cold gap that the warm-up is sized for, as a share of the error target. */
 static const double GAP_PLANNED = 0.45;
-/* Each class of ages begins at this multiple of the last one's start. */
-static const double CLASS_RATIO = 1.25;
-/* What is left of the earlier records' weight after each reset. */
-static const double RETAINED = 0.85;
-
-struct age_class {
-    double cold_cycles, cycles;
-};
 
 /* A table's count of cold hits or of cold misses. */
 struct cold_counter {
@@ -31,24 +22,13 @@ struct cold_counter {
     uint64_t before;
 };
 
-static size_t class_of(size_t age)
-{
-    return (size_t)(log1p((double)age / SEGMENTS_IN_INTERVAL / 4) / log(CLASS_RATIO));
-}
-
-static size_t first_age_of(size_t class)
-{
-    return (size_t)ceil((pow(CLASS_RATIO, (double)class) - 1) * 4 * SEGMENTS_IN_INTERVAL);
-}
-
+/* Periods grow with the run, so a curve's weight is its position. */
 static void restart(struct chip_pass *pass, bool skipped)
 {
     struct warming_record *record = &pass->warming;
     sim_reset_warm(pass->sim);
-    for (size_t i = 0; i < record->classes && record->age > 0; i++) {
-        record->class[i].cold_cycles *= RETAINED;
-        record->class[i].cycles *= RETAINED;
-    }
+    gap_curves_begin(&record->curves, (double)pass->sim->position);
+    record->cold_before = cold_cycles(pass->sim->tables);
     record->age = 0;
     record->skipped = skipped;
     record->has_begun = true;
@@ -74,7 +54,7 @@ void warming_record_begin(struct chip_pass *pass, const struct warmup *given)
 
 void warming_record_free(struct warming_record *record)
 {
-    free(record->class);
+    gap_curves_free(&record->curves);
     free(record->counter);
     free(record->totals);
 }
@@ -82,8 +62,6 @@ void warming_record_free(struct warming_record *record)
 void warming_record_add(struct chip_pass *pass, bool warmed, double weight)
 {
     struct warming_record *record = &pass->warming;
-    double time = pass->profile.clock - record->time_before;
-    record->time_before = pass->profile.clock;
     if (!warmed && !record->is_given) {
         if (record->age > 0 || !record->skipped)
             restart(pass, true);
@@ -94,41 +72,35 @@ void warming_record_add(struct chip_pass *pass, bool warmed, double weight)
         record->totals[c->place] += record->skipped ? weight * (double)(count - c->before) : 0;
         c->before = count;
     }
-    if (!record->has_begun)
+    if (!record->has_begun || ++record->age % CURVE_STEP != 0)
         return;
-    size_t class = class_of(record->age++);
-    if (class == record->classes)
-        (void)APPEND(record->class, record->classes);
-    double cold = cold_cycles(pass->sim);
-    record->class[class].cold_cycles += cold - record->cold_before;
-    record->class[class].cycles += time;
+    double cold = cold_cycles(pass->sim->tables);
+    gap_curves_extend(&record->curves, cold - record->cold_before);
     record->cold_before = cold;
+    record->oldest = max_u64(record->oldest, record->age);
 }
 
-/* The first class from which a few together have a tolerable gap. If there is none, the tables need
- * longer than they have ever been given. */
-static size_t warm_up_needed(const struct warming_record *record, double tolerance)
+/* The gap is summed over the cores, and so are the cycles that it is set against. If it has never
+ * been tolerable, the tables get half as long again as they have ever had. */
+static size_t warm_up_needed(const struct chip_pass *pass)
 {
-    for (size_t first = 1; first < record->classes; first++) {
-        double excess = 0;
-        for (size_t i = first; i < min_u64(first + CLASSES_POOLED, record->classes); i++)
-            excess += record->class[i].cold_cycles - tolerance * record->class[i].cycles;
-        if (excess <= 0)
-            return first_age_of(first);
-    }
-    return first_age_of(record->classes + 1);
+    const struct warming_record *record = &pass->warming;
+    double cycles = pass->profile.clock / (double)pass->sim->position *
+                    (double)(CURVE_STEP * pass->unit) * working_cores(pass->estimator, pass->sim);
+    size_t steps = gap_curves_length(&record->curves, GAP_PLANNED * pass->sampler->target * cycles,
+                                     record->oldest / CURVE_STEP * 3 / 2);
+    return max_u64(steps * CURVE_STEP, SEGMENTS_IN_INTERVAL);
 }
 
-/* Until a period is long enough for a skip, resetting the warm bits starts a record and loses
+/* Until a period is long enough for a skip, resetting the warm bits starts a curve and loses
  * nothing. */
 void warming_record_calibrate(struct chip_pass *pass, size_t period)
 {
     struct warming_record *record = &pass->warming;
     if (record->is_given || (!record->has_begun && period < SEGMENTS_IN_INTERVAL / 2))
         return;
-    if (record->has_begun)
-        record->segments = warm_up_needed(record, GAP_PLANNED * pass->sampler->target *
-                                                      working_cores(pass->estimator, pass->sim));
-    if (!record->has_begun || record->age > STALE_AFTER * record->segments)
+    if (record->oldest > 0)
+        record->segments = warm_up_needed(pass);
+    if (!record->has_begun || record->age / STALE_AFTER > record->segments)
         restart(pass, false);
 }
