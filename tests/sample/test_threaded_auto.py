@@ -171,6 +171,13 @@ def test_flex_measures_more_for_a_tighter_target():
     assert half_width(tight) < half_width(loose)
 
 
+def test_flex_scales_the_papers_lengths_to_a_short_run():
+    """30 points of 150,000 cycles would be a third of this run, and 100 would cover it."""
+    done = run("-sample", "flex", rounds=70)
+    assert interval_holds(done, 70) and half_width(done) < 0.06
+    assert done.json["sampling"]["units"] >= 100 and detailed_share(done) < 0.35
+
+
 def test_flex_allows_for_what_no_unit_showed():
     """Every unit of this loop is alike, and 30 of them leave 3 / 30 of the run open."""
     done = sim("-cores", 2, *TINY_FLEX, "-sample:error", 20, build("shares.c"), 300_000)
@@ -202,7 +209,7 @@ def test_an_exact_run_sleeps_as_long_as_in_detail_and_not_as_in_the_first_pass(p
 @pytest.mark.parametrize("waiting", ["spin", "sleep"])
 @pytest.mark.parametrize("microseconds", [4000, 8000])
 def test_flex_counts_a_wait_for_a_timer_once(microseconds, waiting):
-    """Up to a thirtieth of the run goes by before the first unit has given the fast-forward CPI."""
+    """The sleep is what the first chain leaves of the timer, so it needs that chain's CPI."""
     done, cycles = timed(SMALL_FLEX, 200_000, microseconds, waiting)
     assert not done.json["sampling"]["exact"]
     assert done.stats["sim_cycle"] == pytest.approx(cycles, rel=0.04)

@@ -8,7 +8,7 @@ from harness import build, sim
 CORES, STEPS = 2, 60_000
 # A unit with its detailed warm-up is under 100 steps of the guest, which reuses a line after 256.
 SMARTS = "-sample smarts -smarts:period 20k -smarts:unit 1000 -smarts:detail 200"
-FLEX = "-sample flex -flex:unit 3000 -flex:detail 500 -flex:pilot 20"
+FLEX = "-sample flex -flex:unit 3000 -flex:detail 500 -flex:pilot 20 -sample:error 6"
 REGIONS = "-regions:lead 200 -regions:detail 1"
 
 
