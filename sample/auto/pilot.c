@@ -15,13 +15,13 @@ enum {
     ASYNC_FROM = 1024,  /* the first that may go to a task */
     WARM_DIVISOR = 100, /* a calibration warms for at most the run so far, divided by this */
     CALIBRATION_MAX = 128,
-    TASKS_WORTHWHILE = 8, /* between calibrations; fewer would add little */
+    TASKS_WORTHWHILE = 12, /* between calibrations; fewer would add little */
     UNITS_IN_EARLY_INTERVAL = 4,
     CLUSTERS_FOR_GAP = 15,
 };
 
 /* The tasks may take this many times as long as the fast-forwarding that goes on beside them. */
-static const double ASYNC_LOAD = 1;
+static const double ASYNC_LOAD = 1.5;
 /* In a long run, warming costs less than another pass, so the pilot aims at this smaller cold gap.
  * What it allows the curves falls by at most the factor GAP_STEP at a time. */
 static const double COLD_IN_LONG_RUN = 0.5, GAP_STEP = 0.6, GAP_ALLOWED_LEAST = 0.2;

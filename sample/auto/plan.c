@@ -25,6 +25,8 @@ enum {
  * many times that of fast-forwarding. */
 static const double SPARE_FOR_UNITS = 0.1, SPARE_FOR_INTERVALS = 0.25, SPARE_FOR_WARMING = 1.5;
 static const double SIZE_STEP = 1.1;
+/* Strata leave about this share of the variance between the pilot's intervals. */
+static const double STRATIFIED_VARIANCE = 0.35;
 /* Each phase adds about this many intervals to a sample, as even the rarest is drawn. */
 static const double DRAWS_FOR_PHASE = 1.2;
 /* After a missed target, a new sample gets a longer warm-up if the cold gap was over this share of
@@ -186,7 +188,8 @@ static struct stage_variances variances_from_pilot(const struct plan *plan, stru
     if (!pilot_variance_is_sound(sampler, sample))
         return (struct stage_variances){0};
     return (struct stage_variances){
-        .clusters = pilot.clusters * clusters / intervals * (1 / plan->size.share - 1),
+        .clusters = STRATIFIED_VARIANCE * pilot.clusters * clusters / intervals *
+                    (1 / plan->size.share - 1),
         .units = units < PILOT_UNITS_USED ? 0 : pilot.units * units / plan->size.units};
 }
 
