@@ -33,6 +33,12 @@ struct sampling_frame {
     struct timestamps *record; /* null if none can rebuild the caches of these machines */
 };
 
+/* The intervals that can be drawn, once the pilot has ended; at least one. */
+static inline double frame_intervals(const struct sampling_frame *frame)
+{
+    return (double)max_u64(frame->profile->intervals - frame->profile->first, 1);
+}
+
 /* The position at which an interval of the profile ends. */
 static inline uint64_t frame_end_of(const struct sampling_frame *frame, size_t interval)
 {

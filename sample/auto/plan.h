@@ -35,5 +35,30 @@ bool plan_improve(struct plan *plan, struct sampler *sampler, const struct sampl
 
 /* That of the next replay, as in cost.h. */
 double plan_cost(const struct plan *plan, const struct sampling_frame *frame);
+double plan_cost_of_warming(const struct plan *plan, const struct sampling_frame *frame);
+
+/* The rest is for the two planners, in first-plan.c and next-plan.c. */
+
+/* They search through sizes in steps of this factor. */
+static const double SIZE_STEP = 1.1;
+
+/* Keeps a plan within what memory and the run allow, and makes warming continuous if that pays. */
+void plan_limit(struct plan *plan, struct sampler *sampler, const struct sampling_frame *frame);
+/* Sets `units_growth`, to at most `most`. */
+void plan_limit_growth(struct plan *plan, const struct sampler *sampler,
+                       const struct sampling_frame *frame, double most);
+
+/* The variances of a sample's three stages, as shares of the goal squared. */
+struct stage_variances {
+    double clusters, units, references;
+};
+
+/* For a sample of this share of the intervals. */
+struct stage_variances stage_variances_of(struct estimate goal, double share);
+/* The variance of the goal that would meet the target, as a share of the goal squared. */
+double variance_allowed(const struct sampler *sampler, double bias_bound);
+/* Enlarges a plan that has these variances at the least cost, until their sum is `allowed`. */
+void plan_enlarge(struct plan *plan, struct sampler *sampler, const struct sampling_frame *frame,
+                  struct stage_variances variance, double allowed);
 
 #endif
