@@ -322,7 +322,7 @@ static ALWAYS_INLINE void show_target_model(const struct bpred *bpred, struct un
     for (const listed_t *each = shown.at; each < shown.at + shown.count; each++) {
         if (*each & INSN_INDIRECT && !uses_stack(bpred, listed_flags(*each)))
             warm_indirect(model, bpred->targets, &batch->shared, *each,
-                          list_rank(&conditionals, *each), true);
+                          list_rank(&conditionals, *each));
         else
             tracker_follow(tracker, bpred->targets, &batch->shared, *each);
     }
@@ -521,6 +521,7 @@ static void log_for_l0_btb(struct bpred *bpred, const struct transfer_batch *bat
     if (log->epoch != bpred->l0->table->epoch)
         bpred_finish_warming(bpred);
     log->epoch = bpred->l0->table->epoch;
+    /* GCC would turn memcpy() into a string instruction, which is slow for so little. */
     for (size_t done = 0, part; done < batch->all.count; done += part) {
         const size_t at = bpred->l0_backlog % L0_WARMING_TRANSFERS;
         part = min_u64(batch->all.count - done, L0_WARMING_TRANSFERS - at);

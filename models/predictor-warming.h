@@ -202,10 +202,10 @@ static ALWAYS_INLINE void predictor_warm_each(const struct predictor *model, voi
 }
 
 /* Takes one of the batch's indirect jumps, after so many of its conditional branches, through a
- * predictor of targets, and if `tracks` through its tracker. */
+ * predictor of targets and its tracker. */
 static ALWAYS_INLINE void warm_indirect(const struct target_predictor *model, void *self,
                                         struct transfer_batch *batch, listed_t listed,
-                                        size_t conditionals, bool tracks)
+                                        size_t conditionals)
 {
     const size_t place = listed_place(listed);
     const struct control_transfer transfer = batch_transfer(batch, listed);
@@ -213,11 +213,11 @@ static ALWAYS_INLINE void warm_indirect(const struct target_predictor *model, vo
     if (!model->tracker.record_size)
         branch.record = NULL;
     batch->target[place] = model->predict(self, &branch, batch->target[place]);
-    if (tracks && model->tracker.speculate)
+    if (model->tracker.speculate)
         model->tracker.speculate(self, &transfer, batch->record);
     batch->srams->mistaken = batch->target[place] != transfer.target;
     model->update(self, &branch, transfer.target);
-    if (tracks && model->tracker.resolve)
+    if (model->tracker.resolve)
         model->tracker.resolve(self, &transfer, batch->record);
 }
 

@@ -31,7 +31,8 @@ struct side {
     const uint64_t *filter[SIDE_TABLES];
     struct side_shape shape;
     bool shows[2]; /* whether the cache's prefetcher sees reads that hit, and writes */
-    bool fetches, has_filter[SIDE_TABLES];
+    bool has_filter[SIDE_TABLES]; /* of its own */
+    bool fetches;
     /* The accesses that each table has served in full, and so has counted itself. */
     uint64_t served[SIDE_TABLES], served_writes;
 };

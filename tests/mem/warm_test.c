@@ -526,6 +526,8 @@ TEST(predictors_that_have_settled_still_warm_as_one_call_a_branch_would)
         "-bpred tage -bpred:tage 4 64 8 119",
         "-bpred tage -bpred:tage 5 100 2 40 -bpred:btb 16 1 -bpred:ras 3",
         "-bpred tage-sc-l -bpred:indirect 64 -bpred:targets ittage",
+        "-bpred tage -bpred:indirect 2048 -bpred:targets ittage -bpred:ittage 5 1 5",
+        "-bpred:btb 0 0 -bpred:indirect 30 -bpred:targets ittage -bpred:ittage 3 1 3",
         "-bpred comb -bpred:2lev 1 256 6 1 -bpred:indirect 16 2 4",
         "-bpred 2lev -bpred:2lev 8 256 5 0 -bpred:btb 8 2 -bpred:btb_miss nottaken"};
     for (size_t i = 0; i < COUNT_OF(predictors); i++) {
