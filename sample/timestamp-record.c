@@ -28,7 +28,7 @@ enum {
     GROWTH = 3, /* of the list, from one thinning to the next */
     LIST_MIN = 1 << 16,
     CORE_SHIFT = 56, /* in a key, above any relocated address */
-    LOOK_AHEAD = 8,  /* accesses, for the host's prefetches */
+    LOOK_AHEAD = 16, /* accesses, for the host's prefetches */
 };
 
 /* What thinning has kept of a line so far. It is a value of a hash table, which starts as zero. */

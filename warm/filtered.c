@@ -180,8 +180,10 @@ static __attribute__((noinline)) void serve_in_cache(struct side *side, addr_t p
         mmu_warm_cache(side->mmu, pc, address, ref & 1);
     else if (side->fetches)
         cache_warm_fetch(cache, pc);
-    else
+    else if (side->has_filter[OF_CACHE])
         cache_warm(cache, pc, address, ref & 1);
+    else
+        cache_warm_slowly(cache, pc, address, ref & 1);
     side->served[OF_CACHE]++;
     side->served_writes += ref & 1;
     if (side->has_filter[OF_CACHE]) {
