@@ -201,10 +201,12 @@ struct ittage_places {
     uint16_t tag[TABLES_MAX][BATCH_BLOCKS];
 };
 
-/* The history's hash at each jump, or so many symbols before. `count` is its length then. */
+/* The history's hash at each jump, or so many symbols before. `count` is its length then. Zeros
+ * fill the last vector. */
 static SCALAR_LOOP void read_hashes(const struct long_history *history, const uint32_t *count,
                                     size_t jumps, uint32_t age, uint64_t *restrict hash)
 {
+    memset(hash + in_whole_vectors(jumps) - VECTOR_LANES, 0, VECTOR_LANES * sizeof *hash);
     for (size_t j = 0; j < jumps; j++)
         hash[j] = history->hash[(count[j] - age) & history->mask];
 }
