@@ -71,6 +71,11 @@ bench-studies: $(BUILD)/sim-sample workloads
 bench-explore: $(BUILD)/sim-sample workloads
 	$(PYTHON) bench/explore.py --simulator $< $(BENCH_FLAGS)
 
+.PHONY: bench-points
+bench-points: SUITE_SIZES = medium
+bench-points: $(BUILD)/sim-sample suite
+	$(PYTHON) bench/points.py --simulator $< $(BENCH_FLAGS)
+
 .PHONY: bench-statistical
 bench-statistical: $(BUILD)/sim-sample workloads
 	$(PYTHON) bench/statistical.py --simulator $< $(BENCH_FLAGS)

@@ -51,6 +51,8 @@ static struct estimate *evaluate_design(const struct results *first,
     if (all->cold_totals)
         cold_add_design_bias_bound(own, instance, all->cold_totals);
     lasting_add_bias_bounds(own, instance->machine);
+    own->cycles_fewer += instance->measured_below * all->total[instance->cycle_counter];
+    own->cycles_more += instance->measured_above * all->total[instance->cycle_counter];
     struct estimate *estimate = estimates_create(instance->machine->stats, own, all->length,
                                                  results_find(first, "sim_elapsed_time").value);
     estimator_destroy(own);

@@ -52,7 +52,7 @@ static struct bias_bound cold_speedup_bias_bound(const struct estimator *e,
     return sum;
 }
 
-/* The bias bound for wrong paths, as a share of the design's cycles. */
+/* The bias bound for wrong paths, with any that was measured, as a share of the design's cycles. */
 static struct bias_bound wrong_path_share(const struct estimator *e,
                                           const struct design_instance *instance)
 {
@@ -60,21 +60,29 @@ static struct bias_bound wrong_path_share(const struct estimator *e,
         wrong_path_cycles_unmeasured(e, instance->machine->stats, instance->first_counter);
     double share = sampled / e->total[instance->cycle_counter];
     struct bias_bound fixed_bias = wrong_path_bias(instance);
+    return (struct bias_bound){fixed_bias.below * share + instance->measured_below,
+                               fixed_bias.above * share + instance->measured_above};
+}
+
+/* The same shares of all the design's stalls for memory. */
+static struct bias_bound stall_share(const struct estimator *e,
+                                     const struct design_instance *instance)
+{
+    double stalls = memory_stall_cycles(e, instance->machine->stats, instance->first_counter);
+    double share = stalls / e->total[instance->cycle_counter];
+    struct bias_bound fixed_bias = wrong_path_bias(instance);
     return (struct bias_bound){fixed_bias.below * share, fixed_bias.above * share};
 }
 
-/* The timing of each pipeline changes what a predictor with a lagging history learns. A prefetcher
- * that learns from time errs alike in both designs, if their caches are the same. */
-static bool learn_differently(const struct design_instance *first,
-                              const struct design_instance *other)
+static struct bias_bound in_quadrature(struct bias_bound plus, struct bias_bound minus)
 {
-    if (!first->timed_warming && !other->timed_warming)
-        return false;
-    return bpred_history_lags(other->machine->bpred) || !other->like_baseline[TABLES_CACHES];
+    return (struct bias_bound){hypot(plus.below, minus.above), hypot(plus.above, minus.below)};
 }
 
-/* Designs with the same predictor take the same wrong paths, so their biases mostly cancel, unless
- * they learn differently. Otherwise the two biases are independent, and add in quadrature. */
+/* Designs with the same predictor take the same wrong paths, so their biases mostly cancel.
+ * Otherwise the two are independent, and so they are if the predictor's history lags, as each
+ * pipeline's timing then changes what it learns. Prefetchers that learn from time err each in their
+ * own way if the caches differ, but that reaches only the stalls for memory. */
 struct bias_bound pairs_fixed_bias(const struct estimator *e, const struct machine_set *machines,
                                    size_t design)
 {
@@ -83,9 +91,16 @@ struct bias_bound pairs_fixed_bias(const struct estimator *e, const struct machi
     struct bias_bound a = wrong_path_share(e, first), b = wrong_path_share(e, other);
     if (other == first)
         return a;
-    if (!other->like_baseline[TABLES_PREDICTOR] || learn_differently(first, other))
-        return (struct bias_bound){hypot(a.below, b.above), hypot(a.above, b.below)};
-    return bias_bound_of_difference(a, b, true);
+    bool is_timed = first->timed_warming || other->timed_warming;
+    struct bias_bound apart = in_quadrature(a, b), common = bias_bound_of_difference(a, b, true);
+    if (!other->like_baseline[TABLES_PREDICTOR] ||
+        (is_timed && bpred_history_lags(other->machine->bpred)))
+        return apart;
+    if (!is_timed || other->like_baseline[TABLES_CACHES])
+        return common;
+    struct bias_bound stalls = in_quadrature(stall_share(e, first), stall_share(e, other));
+    return (struct bias_bound){fmin(common.below + stalls.below, apart.below),
+                               fmin(common.above + stalls.above, apart.above)};
 }
 
 /* The bias bound for rebuilt caches, as a share of the speed-up. */

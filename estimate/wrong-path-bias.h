@@ -9,6 +9,10 @@
 #include "estimate/calibration.h"
 #include "estimate/estimator.h"
 
+enum {
+    CORRECTIONS_TRUSTED = 4 /* fewer reference stretches do not narrow the bound */
+};
+
 /* The cycles that wrong paths affect, in the sampled part of the run:
  *
  *     misprediction cycles + 0.5 * memory stall cycles * share of loads on wrong paths
@@ -18,7 +22,12 @@
 double wrong_path_cycles(const struct estimator *e, const struct stats *stats,
                          size_t first_counter);
 
-/* The part of that which the estimator's corrections have not measured. */
+/* The memory stall cycles of that formula; and the same from one measurement's counters. */
+double memory_stall_cycles(const struct estimator *e, const struct stats *stats,
+                           size_t first_counter);
+uint64_t memory_stalls_in(const struct stats *stats, const uint64_t *counters);
+
+/* The part of wrong_path_cycles() which the estimator's corrections have not measured. */
 double wrong_path_cycles_unmeasured(const struct estimator *e, const struct stats *stats,
                                     size_t first_counter);
 
@@ -32,8 +41,9 @@ static inline struct bias_bound wrong_path_shares(bool history_lags)
 static inline struct bias_bound wrong_path_bias(const struct design_instance *instance)
 {
     struct bias_bound shares = wrong_path_shares(instance->timed_warming != NULL);
-    return (struct bias_bound){shares.below + instance->more_below,
-                               shares.above + instance->more_above};
+    double left = instance->has_references ? WRONG_PATH_UNMEASURED : 1;
+    return (struct bias_bound){left * shares.below + instance->more_below,
+                               left * shares.above + instance->more_above};
 }
 /* That part's share, in a sample with so many corrections. */
 double wrong_path_share_unmeasured(size_t corrections);

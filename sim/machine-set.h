@@ -45,6 +45,10 @@ struct design_instance {
     /* Added to estimate/wrong-path-bias.h's shares by a method that measures a shortfall of its
      * own. */
     double more_below, more_above;
+    /* For a method that measures each design's bias, but does not correct it: the bound that it
+     * found, as shares of the cycles; and whether that covers what reference stretches would. */
+    double measured_below, measured_above;
+    bool has_references;
     bool is_idle; /* see machine_set_select() */
 
     /* For a leader. */

@@ -232,11 +232,19 @@ uint64_t roi_period(const struct roi *roi)
 
 void roi_return_to_period(struct roi *roi, struct period_plan *plan, uint64_t period)
 {
-    if (!roi || !plan->made)
+    if (!roi)
         return;
-    roi->looks_ahead = true;
-    roi->periods.number = period;
-    roi_set_plan(roi, plan);
+    if (plan->made) {
+        roi->looks_ahead = true;
+        roi->periods.number = period;
+        roi_set_plan(roi, plan);
+    }
+    /* One core asks at once whether it is in a region, but several ask only at the next marker. */
+    if (roi->process->cpus) {
+        roi->inside = is_open(roi);
+        roi->icount = roi->process->icount;
+        roi->pc = UINT64_MAX;
+    }
 }
 
 uint64_t roi_left_to_plan(const struct roi *roi)

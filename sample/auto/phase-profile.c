@@ -90,6 +90,17 @@ void phase_profile_close_interval(struct phase_profile *profile)
     append_interval(profile, phase, burst_model_collect(profile->burst_model));
 }
 
+void phase_profile_merge_pairs(struct phase_profile *profile)
+{
+    profile->intervals /= 2;
+    for (size_t i = 0; i < profile->intervals; i++) {
+        const struct burst_stalls *pair = &profile->stalls[2 * i];
+        profile->phase[i] = profile->phase[2 * i];
+        for (size_t event = 0; event < BURST_EVENTS; event++)
+            profile->stalls[i].cpi[event] = (pair[0].cpi[event] + pair[1].cpi[event]) / 2;
+    }
+}
+
 double phase_profile_mean_score(const struct phase_profile *profile)
 {
     double sum = 0;

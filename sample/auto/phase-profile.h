@@ -40,6 +40,10 @@ void phase_profile_attach(const struct phase_profile *profile, struct sim *sim);
 /* Call this at the end of each interval. */
 void phase_profile_close_interval(struct phase_profile *profile);
 
+/* Makes one interval of each two, with the phase of the earlier. There must be an even number, all
+ * of them profiled. The counts by fold mean nothing afterwards. */
+void phase_profile_merge_pairs(struct phase_profile *profile);
+
 static inline unsigned phase_profile_fold(size_t interval)
 {
     return (unsigned)(interval % FOLDS);

@@ -9,11 +9,12 @@
 enum {
     DIRECTORY_BYTES_MAX = 1 << 28,
     REGION_ROWS_MAX = 1 << 16,
+    FIRST_WITH_PAGE_HASHES = 7,
 };
 
 static const uint64_t LENGTH_MAX = UINT64_C(1) << 62;
 /* A general library has a later version than any compact one. */
-static const struct archive_format FORMAT = {"point library", 6};
+static const struct archive_format FORMAT = {"point library", 7};
 static const struct archive_format COMPACT_FORMAT = {"point library", 5};
 
 static struct point_library *allocate(const char *path, struct archive *archive)
@@ -67,6 +68,7 @@ static void general_points_exchange(const struct codec *c, struct point_library 
 {
     struct general_contents *g = library->general =
         library->general ?: xcalloc(1, sizeof *library->general);
+    g->names_pages_by_hash = archive_version(library->archive) >= FIRST_WITH_PAGE_HASHES;
     general_contents_exchange(c, g, library->length);
     library->count = g->point_count;
     codec_require(c, library->argv.count > 0 && library->length > 0 &&

@@ -74,7 +74,8 @@ static const struct option OPTIONS[] = {
     {.name = "points:unit",
      .kind = OPTION_COUNT,
      .initial = "2000",
-     .help = "instructions in each unit of a point; unless it is given, a general library has 8192",
+     .help = "instructions in each unit of a point; unless it is given, a general library has "
+             "16384, or 8192 on a chip",
      .min = 1,
      .max = UNIT_MAX,
      .tentative = true,

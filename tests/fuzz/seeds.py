@@ -185,10 +185,15 @@ def general_library(simulator, folder):
     yield directory_of(fixture("general.points"))[1]
 
 
+@target(runs=40)
+def flex_library(simulator, folder):
+    yield directory_of(fixture("flex-7.points"))[1]
+
+
 @target(runs=150)
 def general_point(simulator, folder):
     """The first checkpoint within the library. Its trailer follows its stream."""
-    points = fixture("general.points")
+    points = fixture("general-7.points")
     start = points.index(points[:8] + b"checkpoint")
     stream = zlib.decompressobj()
     plain = stream.decompress(points[start + HEADER:])

@@ -201,6 +201,24 @@ static void fuzz_general_library(struct input input)
 }
 TARGET(general_library, open_general_library);
 
+static void open_library_with_hashes(void)
+{
+    open_general_library();
+    library_close(library);
+    library = library_open(FIXTURE("general-7.points"));
+}
+
+static void open_flex_library(void)
+{
+    library = library_open(FIXTURE("flex-7.points"));
+}
+
+static void fuzz_flex_library(struct input input)
+{
+    fuzz_library(input);
+}
+TARGET(flex_library, open_flex_library);
+
 /* Measures the first point's round, with this in place of its checkpoint or of the segment before
  * it.
  */
@@ -232,7 +250,7 @@ static void fuzz_general_point(struct input input)
     measure_with((struct input){bytes.data, bytes.size}, false);
     bytes_free(&bytes);
 }
-TARGET(general_point, open_general_library);
+TARGET(general_point, open_library_with_hashes);
 
 static void fuzz_segment(struct input input)
 {

@@ -7,7 +7,7 @@ import pytest
 from harness import ROOT, build, sim
 from kernels import straight
 
-FIXTURE = ROOT / "tests" / "fixtures" / "general.points"
+FIXTURES = ROOT / "tests" / "fixtures"
 SMALL = ["-points:unit", 500, "-points:detail", 500, "-points:warm", "20k"]
 CLOCK = ["-guest:clock", "instructions"]
 BEGIN, END = "slti x0,x0,0x521", "slti x0,x0,0x522"
@@ -56,6 +56,28 @@ def test_the_result_does_not_depend_on_the_workers_or_the_other_designs(steps):
     alone = read_all(steps, "-j", 1, *other.split())
     study = read_all(steps, "-j", 3, "-vs", other)
     assert study.json["designs"][1]["stats"]["sim_CPI"] == alone.stats["sim_CPI"]
+
+
+def test_the_file_does_not_depend_on_the_workers(tmp_path):
+    """Its 64 points are three tasks, and their stretches overlap."""
+    for workers in (1, 3):
+        sim("-points:write", tmp_path / f"p{workers}", "-j", workers, "-points:count", 64, *SMALL,
+            "-max:inst", "1M", build("steps.c", "-g"), 2)
+    assert (tmp_path / "p1").read_bytes() == (tmp_path / "p3").read_bytes()
+    read_all(tmp_path / "p3")
+
+
+def test_the_bias_of_one_predictor_cancels_between_other_prefetchers(tmp_path):
+    """Random branches and no data, so a prefetcher of data changes nothing. Mispredictions take
+    over half of the cycles, and independent bounds of 4% of them would span more than 4%."""
+    program = straight("""li s0,100000; li s1,1; li s2,25173
+        1: mulw s1,s1,s2; addi s1,s1,1; bgez s1,2f; nop
+        2: addi s0,s0,-1; bnez s0,1b""")
+    sim("-points:write", tmp_path / "p", "-points:count", 16, *SMALL, "-points:unit", 2000, program)
+    run = read_all(tmp_path / "p", "-machine", "kunminghu", "-vs", "-prefetcher:dl2 spp")
+    assert run.stats["cpi_stack.misprediction"] > run.stats["sim_CPI"] / 2
+    low, high = run.json["bounds"]["speedup"]
+    assert 0.98 < low <= 1 <= high < 1.02
 
 
 def test_a_profile_needs_no_program(steps):
@@ -190,9 +212,17 @@ def test_a_library_is_for_its_own_number_of_cores(flex, steps):
     sim("-points:read", steps, "-cores", 2).assert_fatal("for a single core")
 
 
-def test_the_fixture_is_still_read():
+@pytest.mark.parametrize("name", ["general.points", "general-7.points"])
+def test_the_fixture_is_still_read(name):
     """regions.S derives its figures."""
-    run = read_all(FIXTURE, "-profile")
+    run = read_all(FIXTURES / name, "-profile")
     assert [row["instructions"] for row in run.json["regions"]] == [60_003, 30_003]
     assert run.json["program"]["argv"] == ["./regions"]
     assert {row["function"] for row in run.json["profile"]["functions"]} == {"dividing", "loading"}
+
+
+def test_the_fixture_of_a_chip_is_still_read():
+    """A turn of the first region has one load, and there are 20,000. Each point resumes within a
+    region, where no marker says so."""
+    run = read_all(FIXTURES / "flex-7.points")
+    assert run.json["options"]["cores"] == 2 and holds(run, "sim_num_loads", 20_000)

@@ -78,12 +78,23 @@ static void segments_exchange(const struct codec *c, struct general_contents *g)
     }
 }
 
+static void pages_exchange(const struct codec *c, struct general_contents *g)
+{
+    uint64_t hash = 0;
+    FOR_EACH_ELEMENT (page, g->page, g->page_count) {
+        hash = FIELD(page->key, hash, UINT64_MAX);
+        WORD(page->value);
+    }
+}
+
 void general_contents_exchange(const struct codec *c, struct general_contents *g, uint64_t length)
 {
     run_exchange(c, g, length);
     layout_exchange(c, &g->layout);
     points_exchange(c, g);
     segments_exchange(c, g);
+    if (g->names_pages_by_hash)
+        pages_exchange(c, g);
 }
 
 void general_contents_destroy(struct general_contents *g)
@@ -93,5 +104,6 @@ void general_contents_destroy(struct general_contents *g)
     period_plan_free(&g->periods);
     free(g->point);
     free(g->segment);
+    free(g->page);
     free(g);
 }

@@ -18,6 +18,7 @@
 
 #include "os/roi/periods.h"
 #include "util/formats/codec.h"
+#include "util/hashmap.h"
 
 enum {
     GENERAL_STRATA_MAX = 128,
@@ -77,6 +78,10 @@ struct general_contents {
     unsigned line_bytes;
     struct record_segment *segment; /* in order of time; one ends at each point's start and end */
     size_t segment_count;
+
+    bool names_pages_by_hash; /* since version 7; the directory does not say so itself */
+    struct key_value *page;   /* in order of hash: each whole page's offset */
+    size_t page_count;
 };
 
 static inline uint64_t point_start(const struct general_contents *g, const struct general_point *p)
@@ -95,7 +100,7 @@ static inline uint64_t point_end(const struct general_contents *g, const struct 
     return min_u64(p->first_unit + last * layout->spacing + layout->unit, g->window_end);
 }
 
-/* For reading it must be zero. `length` is that of the window. */
+/* For reading it must be zero, but for `names_pages_by_hash`. `length` is that of the window. */
 void general_contents_exchange(const struct codec *c, struct general_contents *g, uint64_t length);
 void general_contents_destroy(struct general_contents *g);
 

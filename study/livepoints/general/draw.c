@@ -7,21 +7,24 @@
 #include <stdlib.h>
 
 #include "sample/auto/first-stage.h"
-#include "sample/auto/frame.h"
 #include "util/sort.h"
 
 enum {
+    INTERVAL_LEAST = 1 << 19,
     STRATA_WANTED = 24,
     ROUNDS_WANTED = 8, /* a small library has fewer strata, so as to have these */
     ROUNDS_MIN = 2,
     /* Every stratum costs a point in each round. So the groups that are this many times smaller
-     * than the usual stratum join that of the faster intervals. */
+     * than the usual stratum join those of the slower and the faster intervals. */
     RARE_RATIO = 4,
     SLOWER_POWER = 5, /* see favour_slower() */
 };
 
 /* The most of the sample that the slower intervals get beyond what their sizes ask for. */
 static const double SLOWER_SHARE_MAX = 0.4;
+
+/* See widen_slow_stretches(). */
+static const double FAR_SLOWER = 2;
 
 struct point_drawing {
     struct general_contents *g;
@@ -38,7 +41,7 @@ struct laid_group {
 uint64_t draw_interval_length(const struct point_layout *layout)
 {
     uint64_t span = layout->units * layout->spacing;
-    return ((INTERVAL - 1) / span + 1) * span;
+    return ((INTERVAL_LEAST - 1) / span + 1) * span;
 }
 
 /* The run's last interval may lack some. */
@@ -64,6 +67,24 @@ static double total_mass(const struct point_drawing *d, const struct interval_gr
     return mass;
 }
 
+/* A slow stretch seldom ends where an interval does, and the next one's bursts may miss the rest of
+ * it. So an interval beside a far slower one gets the mean of their stalls. */
+static void widen_slow_stretches(struct phase_profile *profile)
+{
+    AUTO_FREE struct burst_stalls *seen =
+        xmemdup(profile->stalls, profile->intervals, sizeof *seen);
+    for (size_t i = 0; i < profile->intervals; i++) {
+        const struct burst_stalls *before = &seen[i - (i > 0)];
+        const struct burst_stalls *after = &seen[i + (i + 1 < profile->intervals)];
+        const struct burst_stalls *slower =
+            burst_score(before) > burst_score(after) ? before : after;
+        if (burst_score(slower) < FAR_SLOWER * burst_score(&seen[i]))
+            continue;
+        for (size_t event = 0; event < BURST_EVENTS; event++)
+            profile->stalls[i].cpi[event] = (seen[i].cpi[event] + slower->cpi[event]) / 2;
+    }
+}
+
 /* The bursts' model understates how much slower than usual an interval can be. A wide core runs the
  * usual code faster, and waits longer for memory. A library must serve such cores, so the sizes of
  * slower intervals are raised towards a power. */
@@ -81,17 +102,31 @@ static void favour_slower(const struct point_drawing *d, struct interval_group *
     }
 }
 
-static void pool_rare_phases(const struct point_drawing *d, struct interval_group *groups,
-                             double least)
+static int by_size(const void *left, const void *right)
 {
-    struct interval_group *pool = &groups[GROUP_FASTER];
+    const struct group_member *a = left, *b = right;
+    return COMPARE(a->size, b->size) ?: COMPARE(a->interval, b->interval);
+}
+
+/* An interval that is alone in its phase is never unusual there, however slow it is. So the
+ * intervals of rare phases are judged against the whole run. */
+static void pool_rare_phases(const struct point_drawing *d, struct interval_group *groups,
+                             double least, double mean_score)
+{
     for (struct interval_group *phase = groups; phase < groups + GROUP_SLOWER; phase++) {
         if (mass_of(d, *phase) >= least)
             continue;
-        for (size_t i = 0; i < phase->count; i++)
-            *APPEND(pool->member, pool->count) = phase->member[i];
+        for (size_t i = 0; i < phase->count; i++) {
+            struct group_member member = phase->member[i];
+            member.size = fmax(member.score / mean_score, 1);
+            struct interval_group *pool = &groups[member.size > 1 ? GROUP_SLOWER : GROUP_FASTER];
+            *APPEND(pool->member, pool->count) = member;
+        }
         phase->count = 0;
     }
+    if (groups[GROUP_SLOWER].count > 0)
+        qsort(groups[GROUP_SLOWER].member, groups[GROUP_SLOWER].count, sizeof(struct group_member),
+              by_size);
 }
 
 static size_t member_at(const struct laid_group *laid, double mass)
@@ -169,18 +204,20 @@ static int by_time(const void *left, const void *right)
     return COMPARE(a->first_unit, b->first_unit) ?: COMPARE(a->round, b->round);
 }
 
-void draw_points(struct general_contents *g, const struct phase_profile *profile, size_t count,
-                 struct random *random)
+void draw_points(struct general_contents *g, struct phase_profile *profile, uint64_t interval,
+                 size_t count, struct random *random)
 {
     struct point_drawing d = {g, random, .span = g->layout.units * g->layout.spacing};
-    d.spans_in_interval = draw_interval_length(&g->layout) / d.span;
+    d.spans_in_interval = interval / d.span;
     d.spans = (g->window_end - g->window_start - 1) / d.span + 1;
     struct interval_group groups[INTERVAL_GROUPS] = {0};
+    widen_slow_stretches(profile);
     first_stage_form_groups(profile, groups);
+    double wanted = (double)min_u64(max_u64(count / ROUNDS_WANTED, 1), STRATA_WANTED);
+    pool_rare_phases(&d, groups, total_mass(&d, groups) / wanted / RARE_RATIO,
+                     phase_profile_mean_score(profile));
     favour_slower(&d, groups);
-    double mass =
-        total_mass(&d, groups) / (double)min_u64(max_u64(count / ROUNDS_WANTED, 1), STRATA_WANTED);
-    pool_rare_phases(&d, groups, mass / RARE_RATIO);
+    double mass = total_mass(&d, groups) / wanted;
 
     size_t strata = 0;
     for (size_t i = 0; i < INTERVAL_GROUPS; i++)

@@ -9,11 +9,12 @@
 #include "study/livepoints/general/contents.h"
 #include "util/random.h"
 
-/* The length that the intervals of the phase profile must have. */
+/* The least length for the intervals of the phase profile. Any multiple will do. */
 uint64_t draw_interval_length(const struct point_layout *layout);
 
-/* Fills in the strata, and `count` points or a few more. `g` must have its window and layout. */
-void draw_points(struct general_contents *g, const struct phase_profile *profile, size_t count,
-                 struct random *random);
+/* Fills in the strata, and `count` points or a few more. `g` must have its window and layout. It
+ * raises some of the profile's scores. */
+void draw_points(struct general_contents *g, struct phase_profile *profile, uint64_t interval,
+                 size_t count, struct random *random);
 
 #endif

@@ -3,135 +3,25 @@
 #include <stdlib.h>
 
 #include "os/memory/pages.h"
-#include "os/replay/replay.h"
-#include "study/livepoints/point/detailed-window.h"
-#include "util/host/worker-pool.h"
 #include "util/sort.h"
 
 enum {
-    LINE = GUEST_PAGE_SIZE / 64, /* so that a word has a bit for each line of a page */
-    FILTER_SLOTS = 4096,
-    /* A wrong path near the end often joins the correct path beyond it. */
-    SCOUTED_BEYOND = 2048,
-    CODE_PAGES_MAX = 1024, /* that are kept for later points, each of which must load them */
+    CODE_PAGES_MAX = 1024 /* that are kept for later points, each of which must load them */
 };
 
-/* The scout */
-
-/* It goes by virtual address, whatever the process. So a child that is forked within the stretch
- * finds what it inherits. */
-struct scout {
-    struct sim *sim;
-    uint64_t end;
-    struct hashmap pages;          /* by address: a bit for each line */
-    uint64_t filter[FILTER_SLOTS]; /* one more than the numbers of some lines that are in it */
-};
-
-static void note_range(void *self, addr_t address, uint64_t length)
+void live_memory_set(struct live_memory *live, struct cursor *pages)
 {
-    struct scout *scout = self;
-    for (uint64_t line = address / LINE; address < MEMORY_SIZE && line * LINE < address + length;
-         line++) {
-        if (likely(scout->filter[line % FILTER_SLOTS] == line + 1))
-            continue;
-        scout->filter[line % FILTER_SLOTS] = line + 1;
-        *hashmap_at(&scout->pages, page_floor(line * LINE)) |= (uint64_t)1 << line % 64;
-    }
-}
-
-/* Decoding a block may look at the instruction after it. */
-static void note_code(struct scout *scout, addr_t pc, uint64_t bytes)
-{
-    note_range(scout, pc % MEMORY_SIZE, bytes + sizeof(uint32_t));
-}
-
-/* The address of shared data is not within any process's own range, and is passed over. */
-static void note_trace(void *self, const struct trace *trace)
-{
-    struct scout *scout = self;
-    const addr_t base = scout->sim->process->memory->physical_base;
-    for (size_t i = 0; i < trace->block_count; i++)
-        note_code(scout, trace->block[i]->pc, trace->block[i]->bytes);
-    note_code(scout, trace->next_pc, 0);
-    for (size_t i = 0; i < trace->ref_count; i++)
-        note_range(scout, (trace->ref[i] >> 1) - base, sizeof(uint64_t));
-    for (size_t i = 0; i < trace->extent_count; i++)
-        note_range(scout, trace->extent[i].address - base, trace->extent[i].bytes);
-}
-
-/* The result is empty if the stretch crossed a gap between regions, which has no trace. Otherwise
- * it is the fingerprint, and then the pages. */
-static void run_scout(void *self, size_t task, struct bytes *result)
-{
-    (void)task;
-    struct scout *scout = self;
-    struct sim *sim = scout->sim;
-    struct process *process = sim->process;
-    const struct trace_sink sink = {note_trace, scout};
-    uint64_t outside = process->icount - sim->position;
-    sim->tick.call = NULL;
-    process->pool.on_kernel_read = note_range;
-    process->pool.on_kernel_read_self = scout;
-    note_code(scout, process_hart(process)->pc, 0);
-    sim_trace(sim, &sink, scout->end - sim->position);
-    if (process->icount - sim->position != outside)
+    live->is_all_live = !pages;
+    if (!pages)
         return;
-    put_fixed(result, sim_running(sim) ? hart_fingerprint(process_hart(process)) : 0,
-              sizeof(uint64_t));
-    sim_trace(sim, &sink, process->roi ? 0 : SCOUTED_BEYOND);
-    FOR_EACH_ENTRY (page, &scout->pages)
-        bytes_write(result, page, sizeof *page);
-}
-
-static pid_t fork_scout(void *self)
-{
-    return process_fork(((struct scout *)self)->sim->process);
-}
-
-/* The simulation waits for its scout, so a new one finds the same state. */
-static void stay(void *self, size_t task)
-{
-    (void)self, (void)task;
-}
-
-static void take_pages(struct live_memory *live, struct cursor *result)
-{
-    struct hashmap pages = {0};
-    hashmap_copy(&pages, &live->code);
-    for (struct key_value page; cursor_left(result) > 0 && cursor_read(result, &page, sizeof page);)
-        *hashmap_at(&pages, page.key) |= page.value;
+    struct hashmap all = {0};
+    hashmap_copy(&all, &live->code);
+    for (struct key_value page; cursor_left(pages) > 0 && cursor_read(pages, &page, sizeof page);)
+        *hashmap_at(&all, page.key) |= page.value;
     free(live->page);
-    live->page = hashmap_sorted(&pages);
-    live->page_count = pages.count;
-    hashmap_free(&pages);
-}
-
-uint64_t live_memory_find(struct live_memory *live, struct sim *sim, uint64_t end)
-{
-    live->is_all_live = true;
-    if (sim->chip)
-        return 0;
-    AUTO_FREE struct scout *scout = NEW(struct scout, .sim = sim, .end = end);
-    struct worker_pool *pool =
-        worker_pool_create((struct worker_tasks){.run = run_scout,
-                                                 .fork = fork_scout,
-                                                 .rewind = stay,
-                                                 .self = scout,
-                                                 .warnings = sim->launch.warnings,
-                                                 .interrupted = sim->launch.interrupted});
-    struct cursor *result = NULL;
-    uint64_t fingerprint = 0;
-    if (worker_pool_fork_task(pool)) {
-        worker_pool_wait(pool, 0);
-        result = worker_pool_take(pool, 0);
-    }
-    if (result && cursor_left(result) > 0) {
-        live->is_all_live = false;
-        fingerprint = get_fixed(result, sizeof fingerprint);
-        take_pages(live, result);
-    }
-    worker_pool_destroy(pool);
-    return fingerprint;
+    live->page = hashmap_sorted(&all);
+    live->page_count = all.count;
+    hashmap_free(&all);
 }
 
 void live_memory_note_code(struct live_memory *live, addr_t pc)
@@ -141,8 +31,8 @@ void live_memory_note_code(struct live_memory *live, addr_t pc)
     *hashmap_at(&live->code, page_floor(pc % MEMORY_SIZE)) = UINT64_MAX;
 }
 
-/* Writing. Each page follows the address of its end, and zero ends the list. A page is its offset
- * in the file; or else zero, a bit for each line, and those lines. */
+/* Writing. Each page follows the address of its end, and zero ends the list. A page is its hash,
+ * or in version 6 its offset in the file; or else zero, a bit for each line, and those lines. */
 
 static uint64_t hash_page(const uint8_t *page)
 {
@@ -154,7 +44,7 @@ static uint64_t hash_page(const uint8_t *page)
     }
     for (size_t i = 0; i < COUNT_OF(lane); i++)
         hash = mix64(hash + lane[i]);
-    return hash == HASHMAP_FREE ? 0 : hash;
+    return hash == HASHMAP_FREE || hash == 0 ? 1 : hash;
 }
 
 static void write_whole_page(struct live_memory *live, const struct codec *c, addr_t address,
@@ -162,13 +52,10 @@ static void write_whole_page(struct live_memory *live, const struct codec *c, ad
 {
     if (is_all_zero(page, GUEST_PAGE_SIZE))
         return;
-    uint64_t *offset = hashmap_at(&live->stored, hash_page(page));
-    if (*offset == 0) {
-        *offset = archive_offset(live->archive);
-        archive_write_part(live->archive, page, GUEST_PAGE_SIZE);
-    }
+    uint64_t hash = hash_page(page);
+    live->store_page(live->self, hash, page);
     archive_put(c->archive, address + GUEST_PAGE_SIZE);
-    archive_put(c->archive, *offset);
+    archive_put(c->archive, hash);
 }
 
 static void write_lines(const struct codec *c, addr_t address, const uint8_t *page, uint64_t wanted)
@@ -177,12 +64,12 @@ static void write_lines(const struct codec *c, addr_t address, const uint8_t *pa
     uint64_t kept = 0;
     size_t size = 0;
     for (; wanted; wanted &= wanted - 1) {
-        const uint8_t *line = page + (size_t)__builtin_ctzll(wanted) * LINE;
-        if (is_all_zero(line, LINE))
+        const uint8_t *line = page + (size_t)__builtin_ctzll(wanted) * LIVE_LINE;
+        if (is_all_zero(line, LIVE_LINE))
             continue;
         kept |= wanted & -wanted;
-        memcpy(lines + size, line, LINE);
-        size += LINE;
+        memcpy(lines + size, line, LIVE_LINE);
+        size += LIVE_LINE;
     }
     if (!kept)
         return;
@@ -227,18 +114,29 @@ static bool next_page(const struct codec *c, addr_t start, addr_t end, addr_t *p
     return page_end != 0;
 }
 
+static uint64_t offset_of_page(const struct live_memory *live, uint64_t name)
+{
+    const struct general_contents *g = live->g;
+    if (!g->names_pages_by_hash)
+        return name;
+    size_t found = FIRST_WHERE(i, g->page_count, g->page[i].key >= name);
+    if (found == g->page_count || g->page[found].key != name)
+        archive_damaged(live->archive);
+    return g->page[found].value;
+}
+
 static void read_page(const struct live_memory *live, const struct codec *c, uint8_t *page)
 {
-    uint64_t offset = archive_get(c->archive);
-    if (offset) {
-        archive_read_part(live->archive, offset, page, GUEST_PAGE_SIZE);
+    uint64_t name = archive_get(c->archive);
+    if (name) {
+        archive_read_part(live->archive, offset_of_page(live, name), page, GUEST_PAGE_SIZE);
         return;
     }
     uint8_t lines[GUEST_PAGE_SIZE], *line = lines;
     uint64_t kept = archive_get(c->archive);
-    archive_read(c->archive, lines, (size_t)__builtin_popcountll(kept) * LINE);
-    for (; kept; kept &= kept - 1, line += LINE)
-        memcpy(page + (size_t)__builtin_ctzll(kept) * LINE, line, LINE);
+    archive_read(c->archive, lines, (size_t)__builtin_popcountll(kept) * LIVE_LINE);
+    for (; kept; kept &= kept - 1, line += LIVE_LINE)
+        memcpy(page + (size_t)__builtin_ctzll(kept) * LIVE_LINE, line, LIVE_LINE);
 }
 
 /* Both */
@@ -282,7 +180,6 @@ struct page_contents live_memory_contents(struct live_memory *live)
 
 void live_memory_free(struct live_memory *live)
 {
-    hashmap_free(&live->stored);
     hashmap_free(&live->code);
     free(live->page);
 }

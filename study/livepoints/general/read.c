@@ -21,10 +21,6 @@ enum {
     POINTS_BEFORE_STOPPING = 72,
 };
 
-/* If the error from warming falls as the square root of its length, then halving the length adds
- * sqrt(2) - 1 of it. Faster falls leave less. */
-static const double WARMING_BIAS_FACTOR = 1 / (M_SQRT2 - 1);
-
 struct general_reader {
     struct sampler *sampler;
     struct round_totals totals;
@@ -43,21 +39,6 @@ void general_prepare_launch(const struct point_library *library, struct launch *
 }
 
 /* Bias bounds */
-
-/* The share of a design's cycles that reduced warming adds. */
-static double reduced_warming_loss(const struct general_reader *r, size_t design)
-{
-    const struct warming_check *check = &r->totals.check[design];
-    return check->usual > 0 ? check->reduced / check->usual - 1 : 0;
-}
-
-static struct bias_bound warming_bias(const struct general_reader *r, size_t design)
-{
-    const struct estimator *e = r->sampler->estimator;
-    double cycles = WARMING_BIAS_FACTOR * reduced_warming_loss(r, design) *
-                    e->total[round_cycle_counter(r->sampler->sim, design)];
-    return (struct bias_bound){fmax(cycles, 0), fmax(-cycles, 0)};
-}
 
 static void forget_cold_predictors(const struct sim *sim, const struct machine *machine,
                                    double *totals)
@@ -86,25 +67,25 @@ static void bound_cold_caches(const struct general_reader *r)
     cold_add_bias_bound(e, sim, totals);
 }
 
-/* On a single core the bound for warming joins that for wrong paths, so that the speed-ups get it
- * too. That one is a share of the cycles that wrong paths affect. */
-static void bound_warming(const struct general_reader *r)
+/* On a single core each design has its own bound, so that the speed-ups get it too. */
+static void bound_by_checks(const struct general_reader *r)
 {
     struct estimator *e = r->sampler->estimator;
     struct machine_set *machines = r->sampler->sim->machines;
-    if (!machines) {
-        e->cycles_fewer += warming_bias(r, 0).below;
-        e->cycles_more += warming_bias(r, 0).above;
-        sampler_bound_chip_bias(r->sampler);
-        return;
-    }
-    for (size_t i = 0; i < machines->count; i++) {
+    for (size_t i = 0; machines && i < machines->count; i++) {
         struct design_instance *instance = &machines->instance[i];
-        double cycles = wrong_path_cycles(e, instance->machine->stats, instance->first_counter);
-        instance->more_below = warming_bias(r, i).below / fmax(cycles, 1);
-        instance->more_above = warming_bias(r, i).above / fmax(cycles, 1);
+        struct bias_bound bound = checks_bias_bound(&r->totals.checks[i]);
+        instance->measured_below = bound.below;
+        instance->measured_above = bound.above;
+        instance->has_references = r->totals.checks[i].points >= CORRECTIONS_TRUSTED;
     }
-    e->wrong_path_bias = wrong_path_bias(&machines->instance[0]);
+    struct bias_bound first = checks_bias_bound(&r->totals.checks[0]);
+    e->cycles_fewer += first.below * estimator_value(e, "sim_cycle");
+    e->cycles_more += first.above * estimator_value(e, "sim_cycle");
+    if (machines)
+        e->wrong_path_bias = wrong_path_bias(&machines->instance[0]);
+    else
+        sampler_bound_chip_bias(r->sampler);
 }
 
 /* The sampler's goal, with the bias bounds. Those need the totals first. */
@@ -114,7 +95,7 @@ static struct estimate goal(const struct general_reader *r)
     if (e->unit_count > 0) {
         estimator_conclude(e, r->totals.library->length);
         bound_cold_caches(r);
-        bound_warming(r);
+        bound_by_checks(r);
     }
     return sampler_goal(r->sampler);
 }
@@ -145,7 +126,9 @@ static void converge(struct general_reader *r, size_t rounds)
                                                  .warnings = sim->launch.warnings,
                                                  .interrupted = sim->launch.interrupted});
     for (bool done = false; !done && r->totals.rounds < rounds;) {
-        struct cursor *result = worker_pool_await(pool, r->totals.rounds, rounds, workers);
+        /* A checked round takes long, and those that were begun meanwhile may not be needed. */
+        size_t begun = min_u64(r->totals.rounds + workers, rounds);
+        struct cursor *result = worker_pool_await(pool, r->totals.rounds, begun, workers);
         if (!result || cursor_left(result) == 0)
             break;
         if (!round_add(&r->totals, sim, result))
@@ -154,7 +137,7 @@ static void converge(struct general_reader *r, size_t rounds)
             continue;
         struct estimate estimate = goal(r);
         points_show(&r->progress, r->totals.points, estimate);
-        done = r->totals.points >= POINTS_BEFORE_STOPPING &&
+        done = r->totals.points >= POINTS_BEFORE_STOPPING && r->totals.checks[0].points > 0 &&
                points_are_enough(estimate, r->sampler->target);
     }
     points_end_showing(&r->progress);
@@ -193,10 +176,13 @@ static void describe(const struct general_reader *r, bool briefly)
              "the library knows the caches' contents only in blocks of %u bytes, so smaller ones "
              "may hit too often; write it on this machine",
              library->general->line_bytes);
-    sampler_describe(r->sampler,
-                     "%zu of the library's %zu; half as much warming changes the cycles by "
-                     "%+.2f%%%s",
-                     r->totals.points, library->count, 100 * reduced_warming_loss(r, 0),
+    const struct design_checks *checks = &r->totals.checks[0];
+    sampler_describe(r->sampler, "%zu of the library's %zu%s%s", r->totals.points, library->count,
+                     checks->points > 0
+                         ? SPRINTF("; half as much warming changes the cycles by %+.2f%%",
+                                   100 * checks_warming_loss(checks))
+                     : library->exact ? ""
+                                      : ", with no check of their warming",
                      briefly && r->totals.points < library->count
                          ? "; -points:read takes as many as -sample:error needs"
                          : "");
@@ -206,9 +192,9 @@ json_t *general_read(struct sampler *sampler, const struct point_library *librar
 {
     struct sim *sim = sampler->sim;
     const struct general_contents *g = library->general;
-    AUTO_FREE struct warming_check *check = xcalloc(round_designs(sim), sizeof *check);
+    AUTO_FREE struct design_checks *checks = xcalloc(round_designs(sim), sizeof *checks);
     struct general_reader r = {sampler,
-                               {library, sampler->estimator, .check = check},
+                               {library, sampler->estimator, .checks = checks},
                                .progress = {library->count, .goal = points_goal_name(sim)}};
     sim->length.insns = g->insns;
     sampler->slept = g->slept;
@@ -227,5 +213,5 @@ json_t *general_read(struct sampler *sampler, const struct point_library *librar
     return json_pack("{sosososososo}", "count", json_count(library->count), "read",
                      json_count(r.totals.points), "bytes", json_count(library->point_bytes),
                      "largest", json_count(library->largest_point), "unsaved", json_number(0),
-                     "hurried", json_number(reduced_warming_loss(&r, 0)));
+                     "hurried", json_number(checks_warming_loss(&checks[0])));
 }

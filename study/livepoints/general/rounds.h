@@ -6,20 +6,14 @@
 #ifndef STUDY_LIVEPOINTS_GENERAL_ROUNDS_H
 #define STUDY_LIVEPOINTS_GENERAL_ROUNDS_H
 
-#include "estimate/estimator.h"
+#include "study/livepoints/general/checks.h"
 #include "study/livepoints/library.h"
-
-/* One design's cycles in the rounds that were measured twice, by weight. The second time, each
- * point had *reduced warming*: half its functional warming, and half of each detailed warm-up. */
-struct warming_check {
-    double usual, reduced;
-};
 
 /* Set the first three fields, and zero the rest. */
 struct round_totals {
     const struct point_library *library;
     struct estimator *estimator;
-    struct warming_check *check; /* for each design; one on a chip */
+    struct design_checks *checks; /* for each design; one on a chip */
     size_t rounds, points;
     uint64_t warmed, detailed; /* instructions */
 };
@@ -32,8 +26,7 @@ void round_measure(struct sim *sim, const struct point_library *library, size_t 
 /* Returns false if the result is not a whole one of the same designs. */
 bool round_add(struct round_totals *totals, const struct sim *sim, struct cursor *result);
 
-/* The number of designs that the simulation measures, and the counter of one's cycles. */
+/* The number of designs that the simulation measures. */
 size_t round_designs(const struct sim *sim);
-size_t round_cycle_counter(const struct sim *sim, size_t design);
 
 #endif
