@@ -185,7 +185,7 @@ void sample_size_check_target(const struct chip_pass *pass)
     const char *advice = pass->size.limited
                              ? SPRINTF("-auto:effort %g", effort > 2 ? ceil(effort) : effort)
                              : "a lower -sample:error";
-    if (bias > allowed && bias > margin)
+    if (excess <= 1 || (bias > allowed && bias > margin))
         warn(warnings,
              "the interval is wider than the %.3g%% aimed at, mostly for a bound on bias, "
              "which only -sample none removes",
