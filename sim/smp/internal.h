@@ -63,7 +63,7 @@ struct cpu_context {
     size_t record; /* and that process's record in os/process/accounting.h */
     cycle_t time;  /* outside detail, how far it has got; if it is waking, when it will start */
     bool waking;
-    uint64_t insns_at_stop; /* the core's count at its latest stop, if the rules order atomics */
+    uint64_t insns_at_stop; /* the core's count at its latest stop; 0 if a trap has followed */
     struct spin_iterations iterations; /* while it is parked */
     double iteration_time;
 };
@@ -278,8 +278,8 @@ void smp_interrupt_detail(struct smp *smp);
 
 /* Tells the engines where turns stop, under the present rules. */
 void stops_apply(struct program *program);
-/* The core has come to a stop. */
-void stops_note(struct cpu_context *context);
+/* Notes that the core has come to a stop, and returns whether its turn ends there. */
+bool stops_end_turn(struct cpu_context *context);
 
 /* parking.c */
 

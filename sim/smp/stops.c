@@ -19,7 +19,8 @@ enum {
     STOP_BURST = 4 * CORES_MAX,
 };
 
-static const uint64_t FREQUENT = UINT64_MAX;
+/* In the table of stops, in place of an amount of work. */
+static const uint64_t FREQUENT = UINT64_MAX, IN_OPENMP = UINT64_MAX - 1;
 
 static bool begins_atomic_update(uint32_t word)
 {
@@ -49,15 +50,8 @@ void stops_apply(struct program *program)
 
 /* Each stop is a leaky bucket. A visit is paid off by STOP_SPACING instructions of work, and the
  * table has the work at which all the visits so far will have been. */
-void stops_note(struct cpu_context *context)
+static void count_visit(struct program *program, uint64_t *paid_until)
 {
-    struct program *program = context->program;
-    if (!orders_atomics(program))
-        return;
-    context->insns_at_stop = program->smp->sim.core[context->core].insns;
-    const struct thread *thread = cpu_thread(context);
-    uint64_t *paid_until =
-        hashmap_at(&program->stops, thread->space->memory->code_base + thread->hart.pc);
     if (*paid_until == FREQUENT)
         return;
     *paid_until = max_u64(*paid_until, program->smp->work) + STOP_SPACING;
@@ -65,4 +59,25 @@ void stops_note(struct cpu_context *context)
         *paid_until = FREQUENT;
         stops_apply(program);
     }
+}
+
+/* An update that follows closely on another is likely to release the lock which that one took. To
+ * end the turn there would make the others queue for whole turns. */
+bool stops_end_turn(struct cpu_context *context)
+{
+    struct program *program = context->program;
+    if (!orders_atomics(program))
+        return true;
+    uint64_t insns = program->smp->sim.core[context->core].insns;
+    bool follows_closely = context->insns_at_stop && insns - context->insns_at_stop < STOP_SPACING;
+    context->insns_at_stop = insns;
+    const struct thread *thread = cpu_thread(context);
+    uint64_t *state =
+        hashmap_at(&program->stops, thread->space->memory->code_base + thread->hart.pc);
+    if (*state == 0 && is_in_openmp(thread->space, thread->hart.pc))
+        *state = IN_OPENMP;
+    if (*state == IN_OPENMP)
+        return true;
+    count_visit(program, state);
+    return !follows_closely;
 }

@@ -222,6 +222,7 @@ static void enter_kernel(struct smp *smp, enum trap trap)
     fast_service(program->fast, trap);
     account(smp, program->process->icount - before, false);
     program_after_kernel(program, context->time);
+    context->insns_at_stop = 0;
     smp->turn_left = 0;
 }
 
@@ -257,12 +258,10 @@ static void run_turn(struct smp *smp, struct amount limit)
     uint64_t insns =
         fast_turn(program->fast, enough, limit.insns, sink.consume ? &sink : NULL, &trap);
     account(smp, insns, trap == TRAP_NONE);
-    if (trap != TRAP_NONE) {
+    if (trap != TRAP_NONE)
         enter_kernel(smp, trap);
-    } else if (fast_at_stop(program->fast)) {
-        stops_note(context);
+    else if (fast_at_stop(program->fast) && stops_end_turn(context))
         smp->turn_left = 0;
-    }
 }
 
 static void take_turn(struct smp *smp, struct amount limit, struct amount to_level_change)
