@@ -78,6 +78,7 @@ struct estimator *estimator_extract(const struct estimator *e, const struct stat
     struct estimator *part = estimator_create(stats, e->confidence);
     part->has_interval = e->has_interval;
     part->rebuilt_share = e->rebuilt_share;
+    part->unmeasured_share = e->unmeasured_share;
     part->exact_length = e->exact_length;
     memcpy(part->exact, e->exact + first_counter, stats->counter_count * sizeof(double));
     estimator_copy_clusters(part, e, first_counter);
@@ -115,7 +116,7 @@ void estimator_drop_units(struct estimator *e)
     free(e->warm_row);
     e->warm_row = NULL;
     e->cycles_fewer = e->cycles_more = 0;
-    e->rebuilt_share = 0;
+    e->rebuilt_share = e->unmeasured_share = 0;
     free(e->cold_totals);
     e->cold_totals = NULL;
     estimator_add_cluster(e, 1, 0);

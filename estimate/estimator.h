@@ -107,6 +107,8 @@ struct estimator {
     struct bias_bound wrong_path_bias;
     double
         rebuilt_share; /* of the run, in which the caches hold what a timestamp record put there */
+    /* The share of the run's time that is known to be in bursts of a kind that no unit held. */
+    double unmeasured_share;
     double *cold_totals; /* the totals that cold_add_bias_bound() was given, or null */
 
     /* Set by estimator_conclude(). */

@@ -150,8 +150,8 @@ double estimator_unseen_units_share(const struct estimator *e)
 {
     if (!e->warm_row)
         return 0;
-    return UNSEEN_UNIT_ERROR * estimator_unseen_events(e) * (double)e->unit[0].length /
-           (double)e->length;
+    return e->unmeasured_share + UNSEEN_UNIT_ERROR * estimator_unseen_events(e) *
+                                     (double)e->unit[0].length / (double)e->length;
 }
 
 /* The margin that unseen events give a statistic whose numerator is in every unit what warming

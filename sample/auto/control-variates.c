@@ -28,6 +28,8 @@ static const double MISS_SCALE = 4, EVENT_SCALE = 3;
 /* The standard deviation of a unit's cycles grows with this power of them. Unweighted, a few very
  * slow units would spoil the fit to all the others. */
 static const double NOISE_POWER = 1.25;
+/* The units account for a feature's total up to this many standard errors above their estimate. */
+static const double UNSEEN_DEVIATIONS = 3;
 /* Beyond this, a regression would extrapolate far outside the range of the sample. */
 static const double WEIGHT_DISPERSION_MAX = 1;
 
@@ -184,6 +186,44 @@ static struct model model_of_units(const struct sample *sample, struct goal goal
     return model;
 }
 
+/* What the clusters and the units say of a feature's total. */
+struct feature_total {
+    double in_clusters;
+    double in_units, variance;
+};
+
+static void add_cluster_row(struct feature_total *total, const struct regression_row *row,
+                            double weight)
+{
+    for (const struct feature *f = row->feature; f < row->feature + row->count; f++)
+        total[f->index].in_clusters += weight * f->amount;
+}
+
+static void add_unit_row(struct feature_total *total, const struct regression_row *row,
+                         double noise, double weight)
+{
+    for (const struct feature *f = row->feature; f < row->feature + row->count; f++) {
+        double amount = noise * f->amount;
+        total[f->index].in_units += weight * amount;
+        total[f->index].variance += weight * fmax(weight - 1, 0) * amount * amount;
+    }
+}
+
+/* The cycles that the model charges for what the clusters have far more of than the units can
+ * account for. Such events come in a burst that no unit held, where their cost may be another. */
+static double extrapolated_cycles(const struct model *model, const struct feature_total *total)
+{
+    double cycles = 0;
+    for (size_t i = 0; i < model->width; i++) {
+        double unseen = total[i].in_clusters - total[i].in_units;
+        if (unseen <= UNSEEN_DEVIATIONS * sqrt(total[i].variance))
+            continue;
+        for (unsigned fold = 0; fold < FOLDS; fold++)
+            cycles += model->coefficient[fold][i] * unseen / FOLDS;
+    }
+    return cycles;
+}
+
 static void predict_from_warming(const struct sample *sample)
 {
     struct estimator *e = sample->estimator;
@@ -195,15 +235,23 @@ static void predict_from_warming(const struct sample *sample)
         add_events_of(&events, e, goal.other);
 
     struct model model = model_of_units(sample, goal, &events);
-    for (size_t i = 0; i < e->unit_count; i++)
-        e->unit[i].control_variate = noise_of_unit(e, goal, i) * model_predict(&model, i);
+    AUTO_FREE struct feature_total *total = xcalloc(model.width, sizeof *total);
+    for (size_t i = 0; i < e->unit_count; i++) {
+        double noise = noise_of_unit(e, goal, i);
+        e->unit[i].control_variate = noise * model_predict(&model, i);
+        add_unit_row(total, &model.row[i], noise, e->unit[i].weight);
+    }
     for (size_t c = 1; c < e->cluster_count; c++) {
         struct cluster *cluster = &e->cluster[c];
         struct regression_row row =
             row_of(&sample->cluster[c], cluster->length, cluster->warm_counts, &events, 1);
         cluster->variate_of_units = regression_predict(&row, model.coefficient[c % FOLDS]);
+        add_cluster_row(total, &row, 1 / cluster->probability);
         free((void *)row.feature);
     }
+    double extrapolated =
+        fabs(extrapolated_cycles(&model, total)) / e->total[goal.own->cycle_counter];
+    e->unmeasured_share = fmax(e->unmeasured_share, extrapolated);
     model_free(&model);
     free(events.event);
 }

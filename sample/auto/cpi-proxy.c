@@ -97,16 +97,17 @@ void cpi_proxy_begin(struct cpi_proxy *p)
     p->position = p->sim->position;
 }
 
-void cpi_proxy_update(struct cpi_proxy *p)
+uint64_t cpi_proxy_update(struct cpi_proxy *p)
 {
     /* The last unit may have taken the simulation past some segments already. */
     double length = (double)(p->sim->position - p->position), segments = length / SEGMENT;
     if (segments < 0.5)
-        return;
+        return 0;
     p->recent = BASE_CPI + (stall_cycles(p) - p->cycles) / length;
     p->sum += p->recent * segments;
     p->segments += segments;
     cpi_proxy_begin(p);
+    return (uint64_t)length;
 }
 
 double cpi_proxy_mean(const struct cpi_proxy *p)

@@ -14,9 +14,10 @@ void cpi_proxy_destroy(struct cpi_proxy *proxy);
 
 /* Warms all tables, and lets the proxy see the trace. */
 struct trace_sink cpi_proxy_warmer(struct cpi_proxy *proxy);
-/* Call these at the start of a sampled interval, and after each of its segments. */
+/* Call these at the start of a sampled interval, and after each of its segments. The second returns
+ * the instructions that it has judged. */
 void cpi_proxy_begin(struct cpi_proxy *proxy);
-void cpi_proxy_update(struct cpi_proxy *proxy);
+uint64_t cpi_proxy_update(struct cpi_proxy *proxy);
 
 /* Over all segments so far; zero if there were none. */
 double cpi_proxy_mean(const struct cpi_proxy *proxy);

@@ -226,6 +226,17 @@ static double probability_now(const struct interval_sampler *s, double usual)
     return fmin(1, usual * fmax(FACTOR_LEAST, cpi_proxy_slowness(s->proxy)));
 }
 
+/* Call this at the end of a segment. */
+static void classify_segment(struct interval_sampler *s, bool was_measured)
+{
+    double length = (double)cpi_proxy_update(s->proxy), slowness = cpi_proxy_slowness(s->proxy);
+    uint64_t class = min_u64(log2_u64((uint64_t)fmax(slowness, 1)), SLOWNESS_CLASSES - 1);
+    struct slow_segments *segments = &s->cluster.segments;
+    segments->usual_lengths[class] += (float)(length * slowness);
+    if (was_measured)
+        segments->slowest_measured = max_u64(segments->slowest_measured, class);
+}
+
 static void sample_segment(struct interval_sampler *s, uint64_t start)
 {
     double probability = probability_now(s, s->drawn.units / SEGMENTS);
@@ -233,7 +244,7 @@ static void sample_segment(struct interval_sampler *s, uint64_t start)
     if (draws > 0)
         measure_unit(s, start + random_offset(s, SEGMENT), probability, draws);
     run_to(s, STAGE_WARM, start + SEGMENT);
-    cpi_proxy_update(s->proxy);
+    classify_segment(s, draws > 0);
 }
 
 /* The pairs are a systematic sample of their part of the interval, and serve as its units too. Each
@@ -252,7 +263,7 @@ static void sample_reference_stretch(struct interval_sampler *s, uint64_t start,
         if (s->sim->position == warm_up)
             sim_leave_detail(s->sim);
         measure_unit(s, warm_up, 1.0 / shape.stride, 1);
-        cpi_proxy_update(s->proxy);
+        classify_segment(s, true);
     }
     s->stretch = NULL;
     reference_stretch_end(stretch, weight, s->result);

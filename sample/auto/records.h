@@ -22,12 +22,25 @@ struct unit_record {
     size_t notes, notes_of_processes; /* the bytes of each struct notes (sim/sim.h) */
 };
 
+enum {
+    SLOWNESS_CLASSES = 8
+};
+
+/* A segment is in class c if its CPI proxy (cpi-proxy.h) is from 2^c times the mean to twice that.
+ * The first and the last class are open-ended. */
+struct slow_segments {
+    float usual_lengths[SLOWNESS_CLASSES]; /* instructions at the mean proxy that would take as long
+                                            */
+    uint64_t slowest_measured;             /* the highest class that had a unit */
+};
+
 /* Then its counters, of which only the cold accesses are used, warm counts and block counts. */
 struct cluster_record {
     uint64_t length;
     size_t interval, intervals; /* the first, and how many */
     double probability;
     size_t stratum;
+    struct slow_segments segments;
     size_t features;
 };
 

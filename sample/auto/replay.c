@@ -20,6 +20,8 @@ enum {
 
 /* The most that the first warm-ups of all tasks may add to the cost, as a share. */
 static const double SPLITTING_COST = 0.15;
+/* The most that warming half of the run again may add to it, as a share. */
+static const double FROM_START_COST = 0.2;
 static const double BALANCE_PRECISION = 0.001;
 
 struct replay {
@@ -34,12 +36,23 @@ struct replay {
     size_t tasks;
 };
 
+/* Some tables never forget how they began. A two-bit counter of a branch that alternates keeps its
+ * phase, and its warm bit cannot show that. Where it costs little, tasks therefore skip nothing. */
+static bool is_warmed_from_start(const struct replay *r)
+{
+    double half_of_run = COST_WARM * INTERVAL * frame_intervals(r->frame) / 2;
+    return r->plan->size.share >= 1 && !r->plan->warm_given &&
+           half_of_run <= FROM_START_COST * plan_cost(r->plan, r->frame);
+}
+
 /* The warm-up of a task that begins with this drawn interval. Its tables begin empty, and not just
  * stale, so it is longer than the others, unless the start of the run cuts it short. */
 static struct warm_lengths first_warm_up(const struct replay *r, size_t index)
 {
     struct warm_lengths warm = r->plan->warm;
-    if (warm.record > warm.caches) {
+    if (is_warmed_from_start(r)) {
+        warm.record = warm.caches = warm.predictor = r->list.drawn[index].interval;
+    } else if (warm.record > warm.caches) {
         size_t most =
             max_u64(r->frame->profile->intervals / FIRST_RECORD_DIVISOR, FIRST_RECORD_LEAST);
         warm.caches = min_u64(warm.record, max_u64(warm.caches, POLICY_TRAINING));
@@ -162,7 +175,7 @@ static void split_into_tasks(struct replay *r)
 /* Under continuous warming only the start of each task is rebuilt, and that fades. */
 static double rebuilt_share(const struct replay *r)
 {
-    if (r->plan->warm.record == r->plan->warm.caches)
+    if (r->plan->warm.record == r->plan->warm.caches || is_warmed_from_start(r))
         return 0;
     if (r->plan->size.share < 1)
         return 1;

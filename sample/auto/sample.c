@@ -9,7 +9,6 @@
 #include "estimate/pairs.h"
 #include "estimate/variance.h"
 #include "sample/auto/control-variates.h"
-#include "sample/auto/records.h"
 #include "util/alloc.h"
 
 /* A sound sample seldom misjudges the score by more than its margin at this confidence. */
@@ -47,7 +46,8 @@ void sample_close(struct sample *sample)
 
 static struct sampled_part read_part(struct cursor *records, size_t interval, size_t features)
 {
-    struct sampled_part part = {interval, xcalloc(features, sizeof *part.blocks), features, NULL};
+    struct sampled_part part = {interval, xcalloc(features, sizeof *part.blocks),
+                                .block_count = features};
     cursor_read(records, part.blocks, features * sizeof *part.blocks);
     return part;
 }
@@ -90,6 +90,7 @@ static void add_cluster(struct sample *sample, struct cursor *records)
     *part = read_part(records, record.interval, record.features);
     estimator_add_cluster(e, record.probability, (uint32_t)record.stratum);
     estimator_set_cluster_warm_counts(e, record.length, counters + e->stats->counter_count);
+    part->segments = record.segments;
     part->counters = xcalloc(e->stats->counter_count, sizeof *part->counters);
     for (size_t i = 0; i < e->stats->counter_count; i++)
         part->counters[i] = (float)counters[i];
@@ -148,6 +149,26 @@ static void add_up_clusters(struct sample *sample)
     for (size_t c = 1; c < sample->clusters; c++)
         for (size_t i = 0; i < e->stats->counter_count; i++)
             sample->totals[i] += sample->cluster[c].counters[i] / e->cluster[c].probability;
+}
+
+/* The share of the run's time, by the CPI proxy, in segments that are slower than any with a unit.
+ * A burst of one segment is over before it can raise the probability of a unit, and the regression
+ * would price it with no unit to check that against. */
+static double unmeasured_slow_share(const struct sample *sample)
+{
+    uint64_t slowest = 0;
+    for (size_t c = 1; c < sample->clusters; c++)
+        slowest = max_u64(slowest, sample->cluster[c].segments.slowest_measured);
+    double all = 0, unmeasured = 0;
+    for (size_t c = 1; c < sample->clusters; c++) {
+        for (size_t class = 0; class < SLOWNESS_CLASSES; class ++) {
+            double time = sample->cluster[c].segments.usual_lengths[class] /
+                          sample->estimator->cluster[c].probability;
+            all += time;
+            unmeasured += class > slowest ? time : 0;
+        }
+    }
+    return all > 0 ? unmeasured / all : 0;
 }
 
 static bool is_slow(const struct estimator *e, size_t counter, double cycles, uint64_t length)
@@ -223,6 +244,7 @@ void sample_conclude(struct sample *sample, uint64_t length)
     for (size_t i = 0; i < sample->units; i++)
         e->unit[i].phase =
             profile->phase[min_u64(sample->unit[i].interval, profile->intervals - 1)];
+    e->unmeasured_share = unmeasured_slow_share(sample);
     conclude_with_control_variates(sample);
     weigh_corrections(sample, sim->machines->instance[0].cycle_counter);
     e->withheld = share_to_withhold(e, sim->machines);

@@ -6,13 +6,16 @@
 #include "estimate/regression.h"
 #include "sample/auto/first-stage.h"
 #include "sample/auto/frame.h"
+#include "sample/auto/records.h"
 
 /* What the estimator does not keep of a unit or a cluster. */
 struct sampled_part {
     size_t interval; /* its first */
     struct feature *blocks;
     size_t block_count;
-    float *counters; /* of a cluster, over the whole of it */
+    /* The rest is for a cluster, and about the whole of it. */
+    float *counters;
+    struct slow_segments segments;
 };
 
 struct sampled_reference {

@@ -20,7 +20,7 @@ static const double MISSED_NEGLIGIBLE = 0.01, MISSED_ACCEPTED = 0.5, MISJUDGED_A
 static const double PILOT_SIZE_ACCEPTED = 0.8;
 /* Full detail is exact, so it is preferred to replays that would take this share of its time. But a
  * sample that has been paid for is kept if it comes within MISS_KEPT times the target. */
-static const double WORTHWHILE_COST = 0.8, MISS_KEPT = 2;
+static const double WORTHWHILE_COST = 0.8, MISS_KEPT = 3;
 
 struct replays {
     struct sampler *sampler;

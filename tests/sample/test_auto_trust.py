@@ -75,6 +75,24 @@ def test_what_wrong_paths_prefetch_for_much_later_is_measured():
     assert holds(sampled, "sim_CPI", truth)
 
 
+def test_a_burst_of_cheap_misses_that_no_unit_holds_is_not_priced_with_confidence():
+    def run(*words):
+        return sim("-ruu:size", 128, "-lsq:size", 64, "-mem:lat", 400, 1, "-sample:error", 2,
+                   *words, build("policies/burst.c"))
+    truth = run("-sample", "none").stats["sim_CPI"]
+    for seed in (1, 2):
+        sampled = run("-sample:seed", seed)
+        assert not sampled.json["sampling"]["exact"] and holds(sampled, "sim_CPI", truth)
+
+
+def test_a_short_run_keeps_the_phase_of_counters_that_never_saturate():
+    """A predictor that begins afresh anywhere in this program has some 4% fewer misses."""
+    def run(*words):
+        return sim(*words, "./graph", 95, cwd=ROOT / "build" / "workloads")
+    truth = run("-sample", "none").stats["bpred_bimod.misses"]
+    assert holds(run("-sample:error", 2), "bpred_bimod.misses", truth)
+
+
 def test_a_choice_of_full_detail_is_explained():
     run = sim("-machine", "u74", build("steps.c"), 5)
     note, = run.json["notes"]
