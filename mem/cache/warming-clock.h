@@ -12,7 +12,9 @@ enum {
     FIRST_RATE = 2 * RATE_ONE, /* a load or store in three instructions, at an IPC of 1.5 */
     LEAST_RATE = RATE_ONE / 4,
     FIRST_OVERLAP = 32,
+    /* A stretch is measured if it has so many references, or some and so many cycles. */
     REFERENCES_TO_MEASURE = 1000,
+    CYCLES_TO_MEASURE = 600,
 };
 
 /* The data misses that had real times. */
@@ -105,7 +107,7 @@ static inline void warming_measure_rate(const struct cache *dl1, struct warming_
 {
     struct warming_clock *clock = dl1->warming_clock;
     uint64_t references = dl1->clock - start.references;
-    if (references < REFERENCES_TO_MEASURE)
+    if (references == 0 || (references < REFERENCES_TO_MEASURE && cycles < CYCLES_TO_MEASURE))
         return;
     uint64_t overlap =
         clock->timed.reach ? min_u64(clock->timed.reach, FIRST_OVERLAP) : clock->overlap;

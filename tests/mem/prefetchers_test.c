@@ -3,6 +3,7 @@
 #include <stdio.h>
 
 #include "examples/burst.c" // NOLINT(bugprone-suspicious-include)
+#include "mem/cache/warming-clock.h"
 #include "tests/mem/tables.h"
 #include "util/alloc.h"
 
@@ -239,6 +240,17 @@ TEST(the_tutorials_bursts_shrink_when_unused)
     tables_destroy(w.t);
 }
 
+/* Code with few loads and stores must not keep the rate of the code before it. */
+TEST(the_warming_clock_takes_its_rate_from_a_stretch_with_few_references)
+{
+    struct warming_clock clock = {.rate = FIRST_RATE, .overlap = FIRST_OVERLAP};
+    struct cache dl1 = {.warming_clock = &clock};
+    struct warming_mark start = warming_mark(&dl1);
+    dl1.clock += 100;
+    warming_measure_rate(&dl1, start, 1200);
+    assert_int_equal(clock.rate, 12 * RATE_ONE);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -255,6 +267,7 @@ int main(void)
         cmocka_unit_test(berti_crosses_pages_only_in_a_first_level),
         cmocka_unit_test(the_tutorials_bursts_grow_with_use_and_end_with_the_page),
         cmocka_unit_test(the_tutorials_bursts_shrink_when_unused),
+        cmocka_unit_test(the_warming_clock_takes_its_rate_from_a_stretch_with_few_references),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
