@@ -3,14 +3,10 @@
 
 #include <stdlib.h>
 
-#include "isa/interp.h"
-#include "jit/jit.h"
-#include "os/memory/huge-pages.h"
-#include "os/offload/offload.h"
+#include "engines.h"
 #include "os/replay/replay.h"
 #include "os/roi/roi.h"
 #include "util/alloc.h"
-#include "util/host/host.h"
 #include "util/resume/resume.h"
 
 enum {
@@ -25,31 +21,8 @@ enum {
     INTERP_QUANTUM = 16384,
     /* Instructions outside a region between checks for an interruption. */
     GAP_STRIDE = 1 << 24,
-    /* A build with no translator says so only in a run this long, which it would have shortened. */
-    LONG_RUN = 1 << 27,
     /* Instructions between chances to give the guest huge pages of the host. */
     SWEEP_PERIOD = 1 << 22,
-    /* Engines that are kept after their address spaces, for later ones with the same programs. */
-    IDLE_ENGINES = 16,
-};
-
-/* What runs the code of one address space. */
-struct engines {
-    const struct fast *fast;
-    const struct address_space *space; /* it has gone unless its serial number is still in use */
-    uint64_t serial;
-    uint64_t key; /* see reuse_key() */
-    struct blocks *blocks;
-    struct interp *interp;
-    struct interp
-        *gap_interp; /* under -roi: for the gaps between regions, without block counters */
-    struct jit *jit; /* null where the interpreter runs everything */
-    struct huge_page_sweep sweep;
-
-    /* As they were when the engines were last told to ask for block counters again. */
-    uint64_t counters_version, code_epoch;
-    addr_t code_base;
-    uint64_t stops_version; /* of those at which the blocks were cut */
 };
 
 struct fast {
@@ -58,18 +31,13 @@ struct fast {
     struct blocks *blocks;
     struct interp *interp;
     struct jit *jit;
-    struct engines *by_space[SPACES_MAX];
-    struct engines *idle[IDLE_ENGINES]; /* the latest first, and then nulls */
-    enum engine engine;
-    const char *why_no_jit; /* if one was wanted, until that has been noted */
+    struct engine_pool pool;
     bool in_gap;
     bool warms_gap; /* what roi_warms_gaps() said as this part of the gap began */
     struct block_counters block_counters; /* the caller's; zero when there is none */
     struct block_counters relocating; /* the same for the engines, which know virtual addresses */
     uint64_t counters_version;
     uint64_t next_sweep; /* an instruction count */
-    struct stops stops;  /* zero for none */
-    uint64_t stops_version;
     const struct trace_sink *sink;
     struct trace trace;
     struct block store_alone; /* for the trace to point at */
@@ -80,161 +48,7 @@ struct fast {
     struct block relocated[TRACE_INSNS + BLOCK_MAX];
 };
 
-/* The engines of each address space */
-
-static bool guest_picks(void *self, addr_t pc, uint32_t word)
-{
-    const struct address_space *space = self;
-    const struct process *process = space->process;
-    pc += space->memory->code_base;
-    return (process->roi && roi_watches(process->roi, pc, word)) ||
-           (process->offload && offload_watches(process->offload, pc));
-}
-
-static bool guest_or_stops_pick(void *self, addr_t pc, uint32_t word)
-{
-    const struct engines *engines = self;
-    struct stops stops = engines->fast->stops;
-    return guest_picks((void *)engines->space, pc, word) ||
-           stops.picks(stops.self, engines->space, pc, word);
-}
-
-static void watch_guest(struct blocks *blocks, const struct address_space *space)
-{
-    bool watches = space->process->roi || space->process->offload;
-    blocks_set_watch(blocks, (struct watch){watches ? guest_picks : NULL, (void *)space});
-}
-
-struct blocks *fast_blocks_create(const struct address_space *space)
-{
-    struct blocks *blocks = blocks_create(space->memory);
-    if (space->process->isa.choice == ISA_RV64GC)
-        blocks_restrict_to_rv64gc(blocks);
-    watch_guest(blocks, space);
-    return blocks;
-}
-
-static void note_interpreter(struct fast *fast)
-{
-    if (fast->why_no_jit)
-        note(process_warnings(fast->process),
-             "the translator cannot run: %s; the interpreter gives the same results, more slowly",
-             fast->why_no_jit);
-    fast->why_no_jit = NULL;
-}
-
-static void note_interpreter_in_long_run(struct fast *fast)
-{
-    if (!jit_is_built && fast->process->icount > LONG_RUN)
-        note_interpreter(fast);
-}
-
-/* Spaces with the same key can use each other's engines. They have the same program and instruction
- * set, and translated code reaches their memory in the same way. */
-static uint64_t reuse_key(const struct address_space *space)
-{
-    const struct memory *memory = space->memory;
-    return memory->code_base + 4 * space->process->isa.choice + 2 * memory->is_rv32 +
-           (memory->base != 0);
-}
-
-static struct engines *engines_create(struct fast *fast, const struct address_space *space)
-{
-    const struct options *options = fast->process->options;
-    struct engines *engines =
-        NEW(struct engines, .blocks = fast_blocks_create(space), .key = reuse_key(space));
-    if (!host_limits_mappings())
-        blocks_allow_many(engines->blocks);
-    if (fast->engine == ENGINE_JIT)
-        engines->jit = jit_create(space->memory, engines->blocks, &fast->why_no_jit);
-    if (jit_is_built || (option_exists(options, "engine") && option_given(options, "engine")))
-        note_interpreter(fast);
-    return engines;
-}
-
-static void engines_destroy(struct engines *engines)
-{
-    if (!engines)
-        return;
-    if (engines->jit)
-        jit_destroy(engines->jit);
-    interp_destroy(engines->interp);
-    interp_destroy(engines->gap_interp);
-    blocks_destroy(engines->blocks);
-    free(engines);
-}
-
-/* Keeps the engines of a space that has gone, in place of those that have been idle longest. */
-static void set_aside(struct fast *fast, struct engines *engines)
-{
-    size_t last = host_limits_mappings() ? 0 : IDLE_ENGINES - 1;
-    engines_destroy(fast->idle[last]);
-    for (size_t i = last; i > 0; i--)
-        fast->idle[i] = fast->idle[i - 1];
-    fast->idle[0] = engines;
-}
-
-/* The first space comes last, as its engines are the most likely to be wanted again. */
-static void set_aside_unused(struct fast *fast, struct engines *by_space[SPACES_MAX],
-                             const struct process *process)
-{
-    for (size_t i = SPACES_MAX; i-- > 0;) {
-        const struct address_space *space = process ? process->spaces[i] : NULL;
-        if (!by_space[i] || (space && space->serial == by_space[i]->serial))
-            continue;
-        set_aside(fast, by_space[i]);
-        by_space[i] = NULL;
-    }
-}
-
-/* Idle engines that have run the space's program, made ready for it; or null. */
-static struct engines *take_idle(struct fast *fast, const struct address_space *space)
-{
-    size_t i = 0;
-    while (i < IDLE_ENGINES && fast->idle[i] && fast->idle[i]->key != reuse_key(space))
-        i++;
-    struct engines *engines = i < IDLE_ENGINES ? fast->idle[i] : NULL;
-    if (!engines)
-        return NULL;
-    for (; i < IDLE_ENGINES; i++)
-        fast->idle[i] = i + 1 < IDLE_ENGINES ? fast->idle[i + 1] : NULL;
-    blocks_set_memory(engines->blocks, space->memory);
-    watch_guest(engines->blocks, space);
-    if (engines->jit) {
-        jit_set_memory(engines->jit, space->memory);
-        jit_forget_block_counters(engines->jit);
-    }
-    interp_destroy(engines->interp);
-    interp_destroy(engines->gap_interp);
-    return engines;
-}
-
-static struct engines *engines_for_new(struct fast *fast, const struct address_space *space)
-{
-    set_aside_unused(fast, fast->by_space, fast->process);
-    struct engines *engines = take_idle(fast, space) ?: engines_create(fast, space);
-    *engines = (struct engines){fast,
-                                space,
-                                space->serial,
-                                .key = engines->key,
-                                .blocks = engines->blocks,
-                                .jit = engines->jit,
-                                .stops_version = fast->stops_version};
-    if (fast->stops.picks)
-        blocks_set_watch(engines->blocks, (struct watch){guest_or_stops_pick, engines});
-    engines->interp = interp_create(space->memory, engines->blocks);
-    if (fast->process->roi)
-        engines->gap_interp = interp_create(space->memory, engines->blocks);
-    return engines;
-}
-
-static struct engines *engines_of(struct fast *fast, const struct address_space *space)
-{
-    struct engines *engines = fast->by_space[space->index];
-    if (unlikely(!engines || engines->serial != space->serial))
-        engines = fast->by_space[space->index] = engines_for_new(fast, space);
-    return engines;
-}
+/* Selecting the engines */
 
 static void forget_block_counters(const struct fast *fast, struct engines *engines)
 {
@@ -250,11 +64,11 @@ static void forget_block_counters(const struct fast *fast, struct engines *engin
 /* Every way into the engines begins here, as the kernel may have changed the running process. */
 static void select_engines(struct fast *fast)
 {
-    struct engines *engines = fast->engines = engines_of(fast, fast->process->space);
-    if (unlikely(engines->stops_version != fast->stops_version)) {
+    struct engines *engines = fast->engines = engines_of(&fast->pool, fast->process->space);
+    if (unlikely(engines->stops_version != fast->pool.stops_version)) {
         /* That suspends the blocks, and only those that are still cut alike come back. */
         blocks_set_memory(engines->blocks, fast->process->memory);
-        engines->stops_version = fast->stops_version;
+        engines->stops_version = fast->pool.stops_version;
     }
     if (unlikely(engines->counters_version != fast->counters_version ||
                  engines->code_base != fast->process->memory->code_base))
@@ -283,14 +97,9 @@ static const struct block_counters *counters_in_use(const struct fast *fast)
 static struct fast *create_fast(struct fast *earlier, struct process *process, enum engine engine)
 {
     struct fast *fast = xcalloc(1, sizeof *fast);
-    if (earlier && earlier->engine == engine) {
-        memcpy(fast->idle, earlier->idle, sizeof fast->idle);
-        memset(earlier->idle, 0, sizeof earlier->idle);
-        set_aside_unused(fast, earlier->by_space, NULL);
-    }
+    engine_pool_init(&fast->pool, process, engine, earlier ? &earlier->pool : NULL);
     fast_destroy(earlier);
     fast->process = process;
-    fast->engine = engine;
     fast->relocating = (struct block_counters){relocated_counter, fast};
     fast->trace = (struct trace){.block = fast->block,
                                  .ref = fast->ref,
@@ -304,23 +113,14 @@ void fast_destroy(struct fast *fast)
 {
     if (!fast)
         return;
-    for (size_t i = 0; i < SPACES_MAX; i++)
-        engines_destroy(fast->by_space[i]);
-    for (size_t i = 0; i < IDLE_ENGINES; i++)
-        engines_destroy(fast->idle[i]);
+    engine_pool_free(&fast->pool);
     free(fast->trace.extent);
     free(fast);
 }
 
 uint64_t fast_translated_insns(const struct fast *fast)
 {
-    uint64_t insns = 0;
-    for (size_t i = 0; i < SPACES_MAX + IDLE_ENGINES; i++) {
-        const struct engines *engines =
-            i < SPACES_MAX ? fast->by_space[i] : fast->idle[i - SPACES_MAX];
-        insns += engines && engines->jit ? jit_counts(engines->jit).translated_insns : 0;
-    }
-    return insns;
+    return engine_pool_translated_insns(&fast->pool);
 }
 
 void fast_set_block_counters(struct fast *fast, const struct block_counters *block_counters)
@@ -331,14 +131,12 @@ void fast_set_block_counters(struct fast *fast, const struct block_counters *blo
 
 void fast_set_stops(struct fast *fast, struct stops stops)
 {
-    fast->stops = stops;
-    fast->stops_version++;
-    blocks_set_watch(fast->blocks, (struct watch){guest_or_stops_pick, fast->engines});
+    engine_pool_set_stops(&fast->pool, fast->engines, stops);
 }
 
 struct blocks *fast_blocks(struct fast *fast, const struct address_space *space)
 {
-    return engines_of(fast, space)->blocks;
+    return engines_of(&fast->pool, space)->blocks;
 }
 
 /* Traces */
@@ -378,7 +176,7 @@ static void flush_trace(struct fast *fast, addr_t next_pc)
 /* The next block if it is watched, or null. */
 static const struct block *at_watched(const struct fast *fast)
 {
-    if (likely(!fast->process->roi && !fast->stops.picks))
+    if (likely(!fast->process->roi && !fast->pool.stops.picks))
         return NULL;
     const struct block *block = blocks_find(fast->blocks, process_hart(fast->process)->pc);
     return block && block->watched ? block : NULL;
@@ -543,7 +341,7 @@ void fast_cross_gap(struct fast *fast, const struct trace_sink *sink, const stru
 
 uint64_t fast_run(struct fast *fast, uint64_t count, const struct trace_sink *sink)
 {
-    note_interpreter_in_long_run(fast);
+    engine_pool_note_long_run(&fast->pool);
     if (count > 0)
         fast_cross_gap(fast, NULL, NULL);
     return run_while(fast, true, count, sink);
@@ -638,7 +436,7 @@ uint64_t fast_turn(struct fast *fast, uint64_t enough, uint64_t limit,
 {
     struct process *process = fast->process;
     struct executed total = {0, TRAP_NONE};
-    note_interpreter_in_long_run(fast);
+    engine_pool_note_long_run(&fast->pool);
     fast->sink = sink;
     select_engines(fast);
     if (fast->engines->code_epoch != process->memory->code_epoch)

@@ -61,7 +61,5 @@ void fast_set_block_counters(struct fast *fast, const struct block_counters *blo
 /* The decoded blocks of an address space, for the pipeline to share. They last as long as it does.
  */
 struct blocks *fast_blocks(struct fast *fast, const struct address_space *space);
-/* A separate block cache, whose blocks end at the same addresses. */
-struct blocks *fast_blocks_create(const struct address_space *space);
 
 #endif

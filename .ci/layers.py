@@ -17,7 +17,7 @@ LAYERS = {
     "isa": ("isa/* machine.def", "memory"),
     "jit": ("jit/*", "isa"),
     "os": ("os/* loader.*", "isa"),
-    "fast": ("sim-fast.*", "jit os"),
+    "fast": ("sim-fast.* engines.*", "jit os"),
     "phases": ("bbv.* phase.*", "isa"),
     "sram": ("sram.* cache.h mem/cache/request.h mem/cache/backing.h mem/cache/channel.h "
              "mem/cache/classify.h", "stats"),

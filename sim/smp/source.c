@@ -6,6 +6,7 @@
 #include <stdlib.h>
 
 #include "core/hart-source.h"
+#include "engines.h"
 #include "isa/opcode.h"
 #include "os/roi/roi.h"
 #include "sim/smp/accelerator/accelerator.h"
@@ -85,7 +86,7 @@ static void follow_thread(struct cpu_source *cpu)
     cpu->space = cpu_thread(cpu->context)->space;
     if (cpu->serial != cpu->space->serial) {
         blocks_destroy(cpu->blocks);
-        cpu->blocks = fast_blocks_create(cpu->space);
+        cpu->blocks = guest_blocks_create(cpu->space);
         cpu->serial = cpu->space->serial;
         memset(cpu->cached, 0, sizeof cpu->cached);
     }
