@@ -7,7 +7,7 @@
  * on the default machine, u74 and kunminghu. */
 
 /* Where no reference stretch measures it, the bias from wrong paths is bounded by these shares of
- * the cycles that they affect (estimate/wrong-path-bias.h). Wrong paths mostly help, by
+ * the cycles that they affect (estimate/bias/wrong-path.h). Wrong paths mostly help, by
  * prefetching, so the truth is more often below the estimate. The share below is larger if the
  * predictor's history is updated late. They were fitted on the tuning drivers, whose errors under
  * SMARTS reached 0.33% on the default machine. */
@@ -30,7 +30,7 @@ static const double USUAL_WARM_UP_BIAS = 0.002;
 static const double UNSEEN_UNIT_ERROR = 0.05;
 
 /* Where detail misses more than warming does, some of the excess is paid back after the unit
- * (estimate/lasting-bias.h). That share was about 0.1 in tables that turn over in 300,000
+ * (estimate/bias/warm-counts.h). That share was about 0.1 in tables that turn over in 300,000
  * instructions or less, 0.4 to 0.9 in those that take 2 to 3 million, and mostly over 0.8 beyond
  * that. It is bounded by turnover / (turnover + this). */
 static const double TURNOVER_HALF_UNCHECKED = 1e6;

@@ -3,12 +3,12 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "estimate/cold-start-bias.h"
-#include "estimate/lasting-bias.h"
+#include "estimate/bias/cold-start.h"
+#include "estimate/bias/warm-counts.h"
+#include "estimate/bias/wrong-path.h"
 #include "estimate/pairs.h"
 #include "estimate/ranking.h"
 #include "estimate/unpaired.h"
-#include "estimate/wrong-path-bias.h"
 #include "util/alloc.h"
 
 static const char PREDICTOR_PREFIX[] = "bpred_";

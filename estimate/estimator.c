@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "estimate/wrong-path-bias.h"
+#include "estimate/bias/wrong-path.h"
 #include "util/alloc.h"
 
 static const double ROUNDING = 1e-9; /* a smaller relative difference is none */

@@ -4,9 +4,9 @@
 #include <stdlib.h>
 
 #include "bpred.h"
-#include "estimate/cold-start-bias.h"
-#include "estimate/lasting-bias.h"
-#include "estimate/wrong-path-bias.h"
+#include "estimate/bias/cold-start.h"
+#include "estimate/bias/warm-counts.h"
+#include "estimate/bias/wrong-path.h"
 #include "util/alloc.h"
 
 /* Two pipelines hide different parts of the same miss, so this share of a common bias is taken not

@@ -17,10 +17,10 @@ struct estimate pairs_speedup(const struct estimator *e, const struct machine_se
 /* The design whose speed-up has the widest relative interval; 0 if there is only one design. */
 size_t pairs_least_certain(const struct estimator *e, const struct machine_set *machines);
 
-/* The widest cold gap (estimate/cold-start-bias.h) of any speed-up, as a share of that speed-up. */
+/* The widest cold gap (estimate/bias/cold-start.h) of any speed-up, as a share of that speed-up. */
 double pairs_cold_gap(const struct estimator *e, const struct machine_set *machines);
 
-/* The wrong-path bias bound (estimate/wrong-path-bias.h) of a design's speed-up, or for the first
+/* The wrong-path bias bound (estimate/bias/wrong-path.h) of a design's speed-up, or for the first
  * design of its CPI, as a share. Neither more units nor more warming reduces it. */
 struct bias_bound pairs_fixed_bias(const struct estimator *e, const struct machine_set *machines,
                                    size_t design);

@@ -3,12 +3,12 @@
 #include <stdarg.h>
 #include <stdlib.h>
 
+#include "estimate/bias/store-backlog.h"
+#include "estimate/bias/wrong-path.h"
 #include "estimate/calibration.h"
 #include "estimate/comparison.h"
 #include "estimate/pairs.h"
 #include "estimate/ranking.h"
-#include "estimate/store-backlog.h"
-#include "estimate/wrong-path-bias.h"
 #include "sample/mix.h"
 #include "sample/policy.h"
 #include "sim/roi-stats.h"

@@ -42,7 +42,7 @@ struct design_instance {
     char *tables[TABLE_KINDS];           /* the values of the options that shape them */
     bool like_baseline[TABLE_KINDS];
     struct design_instance *leader; /* of its group; perhaps itself */
-    /* Added to estimate/wrong-path-bias.h's shares by a method that measures a shortfall of its
+    /* Added to estimate/bias/wrong-path.h's shares by a method that measures a shortfall of its
      * own. */
     double more_below, more_above;
     /* For a method that measures each design's bias, but does not correct it: the bound that it

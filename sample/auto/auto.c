@@ -18,26 +18,26 @@
  *     3. Replays take a sample that is stratified by phase, unless the pilot's meets the target
  *        (second-pass.h).
  *     4. The whole run is simulated in detail after all if sampling would save little, or if the
- *        units cannot see a cost that matters (estimate/store-backlog.h).
+ *        units cannot see a cost that matters (estimate/bias/store-backlog.h).
  *
  * Units are drawn more often where the program is slow (interval-sampler.h). What the cheaper
  * levels count over more of the run reduces the variance (control-variates.h). The bias that
  * warming leaves is measured and taken out (reference-stretch.h). The confidence interval is the
- * sampling error of all that, plus bias bounds (estimate/cold-start-bias.h and wrong-path-bias.h).
+ * sampling error of all that, plus bias bounds (estimate/bias/cold-start.h and wrong-path-bias.h).
  *
  * The names of the random streams are hashed into their seeds, so renaming one would change the
  * results of a given -seed. */
 #include <math.h>
 
 #include "bpred.h"
-#include "estimate/cold-start-bias.h"
-#include "estimate/lasting-bias.h"
-#include "estimate/store-backlog.h"
+#include "estimate/bias/cold-start.h"
+#include "estimate/bias/store-backlog.h"
+#include "estimate/bias/warm-counts.h"
 #include "mem/hierarchy.h"
 #include "options/needs.h"
 #include "sample/auto/chip/chip-pass.h"
-#include "sample/auto/plan.h"
-#include "sample/auto/second-pass.h"
+#include "sample/auto/replay/plan.h"
+#include "sample/auto/replay/second-pass.h"
 #include "sample/warmup.h"
 #include "util/number.h"
 #include "util/text.h"

@@ -4,7 +4,7 @@
 #include <stdlib.h>
 
 #include "estimate/pairs.h"
-#include "sample/auto/cpi-proxy.h"
+#include "sample/auto/units/cpi-proxy.h"
 #include "util/alloc.h"
 
 enum {

@@ -3,9 +3,9 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "estimate/bias/cold-start.h"
+#include "estimate/bias/warm-counts.h"
 #include "estimate/calibration.h"
-#include "estimate/cold-start-bias.h"
-#include "estimate/lasting-bias.h"
 #include "estimate/pairs.h"
 #include "estimate/variance.h"
 #include "sample/auto/control-variates.h"

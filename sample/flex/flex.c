@@ -5,8 +5,8 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "estimate/bias/wrong-path.h"
 #include "estimate/quantile.h"
-#include "estimate/wrong-path-bias.h"
 #include "sample/flex/internal.h"
 #include "sample/policy.h"
 #include "sample/warmup.h"

@@ -3,7 +3,7 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "estimate/wrong-path-bias.h"
+#include "estimate/bias/wrong-path.h"
 #include "report/json.h"
 #include "study/livepoints/points.h"
 #include "util/alloc.h"

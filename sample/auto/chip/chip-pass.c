@@ -24,9 +24,9 @@
 #include <math.h>
 
 #include "bpred.h"
-#include "estimate/cold-start-bias.h"
-#include "estimate/store-backlog.h"
-#include "estimate/wrong-path-bias.h"
+#include "estimate/bias/cold-start.h"
+#include "estimate/bias/store-backlog.h"
+#include "estimate/bias/wrong-path.h"
 #include "os/replay/replay.h"
 #include "sample/auto/chip/internal.h"
 #include "util/number.h"

@@ -3,7 +3,7 @@
 #define SAMPLE_AUTO_CHIP_INTERNAL_H
 
 #include "phase.h"
-#include "sample/auto/warm-length.h"
+#include "sample/auto/pilot/warm-length.h"
 #include "sample/policy.h"
 #include "sample/workers.h"
 #include "sim/smp/smp.h"

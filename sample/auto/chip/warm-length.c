@@ -1,9 +1,9 @@
 /* Finds how long the tables must be warmed before a cluster. As on one core, it records a gap curve
- * (sample/auto/warm-length.h) each time that their warm bits are reset. A chip has no pilot, so the
- * curves come from the sample's own warming, and the length changes as the run goes on. */
+ * (sample/auto/pilot/warm-length.h) each time that their warm bits are reset. A chip has no pilot,
+ * so the curves come from the sample's own warming, and the length changes as the run goes on. */
 #include <stdlib.h>
 
-#include "estimate/cold-start-bias.h"
+#include "estimate/bias/cold-start.h"
 #include "sample/auto/chip/internal.h"
 #include "sram.h"
 #include "util/alloc.h"

@@ -3,8 +3,8 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "estimate/cold-start-bias.h"
-#include "estimate/wrong-path-bias.h"
+#include "estimate/bias/cold-start.h"
+#include "estimate/bias/wrong-path.h"
 #include "os/replay/saved-run.h"
 #include "report/json.h"
 #include "study/livepoints/general/contents.h"

@@ -7,7 +7,7 @@
 #include <stdlib.h>
 
 #include "bpred.h"
-#include "estimate/wrong-path-bias.h"
+#include "estimate/bias/wrong-path.h"
 #include "os/roi/roi.h"
 #include "sample/warmup.h"
 #include "study/livepoints/general/live-memory.h"
