@@ -219,9 +219,9 @@ struct noisy_value estimator_correction(const struct estimator *e, size_t counte
 /* An upper confidence limit on the number of occurrences, in the whole run, of an event that no
  * unit contained. There must be at least one unit. */
 double estimator_unseen_events(const struct estimator *e);
-/* For a sample with warm counts, a bias bound for kinds of unit that it lacks, as a share of the
- * cycles; otherwise zero. */
-double estimator_unseen_units_share(const struct estimator *e);
+/* For a sample with warm counts, a bias bound for kinds of unit that it lacks, as a share of an
+ * estimate of cycles or of a speed-up; otherwise zero. */
+double estimator_unseen_units_share(const struct estimator *e, struct estimate estimate);
 
 /* Half the interval's width as a share of the value; infinite if there is no interval. */
 double estimate_error(struct estimate estimate);

@@ -146,12 +146,15 @@ double estimator_unseen_events(const struct estimator *e)
 
 /* Units that all agree have no variance, yet about three in each sample's worth may be of a kind
  * that none showed. The control variates account for most of what those cost. */
-double estimator_unseen_units_share(const struct estimator *e)
+double estimator_unseen_units_share(const struct estimator *e, struct estimate estimate)
 {
     if (!e->warm_row)
         return 0;
-    return e->unmeasured_share + UNSEEN_UNIT_ERROR * estimator_unseen_events(e) *
-                                     (double)e->unit[0].length / (double)e->length;
+    /* To miss a burst is a sampling error, so its bound adds to the margin in quadrature. */
+    double margin = estimate.margin / fabs(estimate.value);
+    return hypot(e->unmeasured_share, margin) - margin +
+           UNSEEN_UNIT_ERROR * estimator_unseen_events(e) * (double)e->unit[0].length /
+               (double)e->length;
 }
 
 /* The margin that unseen events give a statistic whose numerator is in every unit what warming

@@ -146,8 +146,8 @@ struct estimate pairs_speedup(const struct estimator *e, const struct machine_se
     struct bias_bound fixed_bias = pairs_fixed_bias(e, machines, design);
     struct bias_bound rebuilt = rebuilt_bias(e, first, other);
     struct bias_bound of_sample = bias_bound_in(out);
-    of_sample.below += out.value * estimator_unseen_units_share(e);
-    of_sample.above += out.value * estimator_unseen_units_share(e);
+    of_sample.below += out.value * estimator_unseen_units_share(e, out);
+    of_sample.above += out.value * estimator_unseen_units_share(e, out);
     out.margin = fmax(out.margin, out.value * fmax(unseen_share(e, first), unseen_share(e, other)));
     out.low = fmax(out.value * (1 - cold.below - fixed_bias.below - rebuilt.below) -
                        of_sample.below - out.margin,

@@ -252,6 +252,8 @@ void sim_allow_bursts(struct sim *sim);
 void sim_set_bursts(struct sim *sim, const struct bursts *bursts);
 /* How many instructions at the end of each run at the warm level get timed warming; often none. */
 uint64_t sim_timed_warming_length(const struct sim *sim);
+/* How many of those the designs need, for a caller that chooses where timed warming begins. */
+uint64_t sim_least_timed_warming(const struct sim *sim);
 /* As sim_run() at the warm level, but it is for the sink to warm the tables. */
 uint64_t sim_warm_through(struct sim *sim, const struct trace_sink *sink, uint64_t count);
 /* For a caller that does all warming through sim_warm_through(), after the first pass. Later passes

@@ -3,6 +3,7 @@
  * therefore follow one execution, and every pass repeats it exactly. */
 #include <stdlib.h>
 
+#include "bpred.h"
 #include "core/live-source.h"
 #include "os/replay/replay.h"
 #include "os/replay/saved-run.h"
@@ -130,6 +131,19 @@ static uint64_t read_cycles(const void *machine)
 uint64_t sim_timed_warming_length(const struct sim *sim)
 {
     return sim->machines && sim->machines->warms_timed ? TIMED_WARMING_LENGTH : 0;
+}
+
+/* A predictor whose history lags needs all of the usual length. For a prefetcher that learns from
+ * time, a short one is as good: it only sets the pace of functional warming's clock. */
+uint64_t sim_least_timed_warming(const struct sim *sim)
+{
+    const uint64_t for_pace = 5120;
+    for (size_t i = 0; sim->machines && i < sim->machines->count; i++) {
+        const struct design_instance *design = &sim->machines->instance[i];
+        if (design->timed_warming && bpred_history_lags(design->machine->bpred))
+            return sim_timed_warming_length(sim);
+    }
+    return min_u64(sim_timed_warming_length(sim), for_pace);
 }
 
 /* A step: the most instructions that it may take, and where their trace goes, if anywhere. */

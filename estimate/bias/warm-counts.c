@@ -128,8 +128,9 @@ void lasting_add_bias_bounds(struct estimator *e, const struct machine *machine)
         return;
     /* The bound for wrong paths is about the same cycles. */
     e->cycles_fewer += fmax(lasting_cycles_at_stake(e, machine) - e->wrong_path_bound.below, 0);
+    struct estimate cycles = estimator_estimate(e, stats_find(e->stats, "sim_cycle"));
     double either_way = lasting_rebuilt_cycles(e, e->stats, 0) +
-                        estimator_unseen_units_share(e) * estimator_value(e, "sim_cycle");
+                        estimator_unseen_units_share(e, cycles) * cycles.value;
     e->cycles_fewer += either_way;
     e->cycles_more += either_way;
     for (size_t i = 0; i < h->count; i++)

@@ -13,23 +13,22 @@
  * *tables* are the caches, TLBs and predictors.
  *
  *     1. The first intervals run in full detail, so a short program is exact.
- *     2. The pilot (pilot.h) goes on to the end. It assigns each interval to a phase and looks at
+ *     2. The pilot (pilot/) goes on to the end. It assigns each interval to a phase and looks at
  *        its misses (phase-profile.h), finds how much warming is needed, and takes a sample.
  *     3. Replays take a sample that is stratified by phase, unless the pilot's meets the target
- *        (second-pass.h).
+ *        (replay/).
  *     4. The whole run is simulated in detail after all if sampling would save little, or if the
  *        units cannot see a cost that matters (estimate/bias/store-backlog.h).
  *
- * Units are drawn more often where the program is slow (interval-sampler.h). What the cheaper
+ * Units are drawn more often where the program is slow (units/). What the cheaper
  * levels count over more of the run reduces the variance (control-variates.h). The bias that
- * warming leaves is measured and taken out (reference-stretch.h). The confidence interval is the
- * sampling error of all that, plus bias bounds (estimate/bias/cold-start.h and wrong-path-bias.h).
+ * warming leaves is measured and taken out (units/reference-stretch.h). The confidence interval is
+ * the sampling error of all that, plus bias bounds (estimate/bias/).
  *
  * The names of the random streams are hashed into their seeds, so renaming one would change the
  * results of a given -seed. */
 #include <math.h>
 
-#include "bpred.h"
 #include "estimate/bias/cold-start.h"
 #include "estimate/bias/store-backlog.h"
 #include "estimate/bias/warm-counts.h"
@@ -44,7 +43,6 @@
 
 enum {
     DETAIL_MAX = SEGMENT - UNIT_MIN,
-    PACE_TIMED_WARMING = 5 * UNIT_MIN,
     EXACT_INTERVALS = 2,
     /* For an error of 1%. */
     UNITS_LEAST = 250,
@@ -79,18 +77,6 @@ static uint64_t detailed_warmup_of(const struct sim *sim)
 {
     bool slow = warmup_settles_slowly(sim) && !option_given(sim->options, "auto:detail");
     return slow ? DETAIL_MAX : option_count(sim->options, "auto:detail");
-}
-
-/* A predictor whose history lags needs all of the usual length. For a prefetcher that learns from
- * time, a short one is as good: it only sets the pace of functional warming's clock. */
-static uint64_t timed_warming_of(const struct sim *sim)
-{
-    for (size_t i = 0; i < sim->machines->count; i++) {
-        const struct design_instance *design = &sim->machines->instance[i];
-        if (design->timed_warming && bpred_history_lags(design->machine->bpred))
-            return sim_timed_warming_length(sim);
-    }
-    return min_u64(sim_timed_warming_length(sim), PACE_TIMED_WARMING);
 }
 
 /* If the user asks for more units than usual, they are shorter in proportion. */
@@ -222,7 +208,7 @@ static void auto_run(struct sampler *sampler)
         auto_run_on_chip(sampler);
         return;
     }
-    struct sampling_frame frame = {sim, .timed_warming = timed_warming_of(sim)};
+    struct sampling_frame frame = {sim, .timed_warming = sim_least_timed_warming(sim)};
     frame.detailed_warmup = frame.timed_warming + detailed_warmup_of(sim);
     uint64_t exact_length = frame_end_of(&frame, EXACT_INTERVALS - 1);
     estimator_add_exact(sampler->estimator, sim_measure(sim, exact_length));

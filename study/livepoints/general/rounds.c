@@ -6,7 +6,6 @@
 
 #include <stdlib.h>
 
-#include "bpred.h"
 #include "estimate/bias/wrong-path.h"
 #include "os/roi/roi.h"
 #include "sample/warmup.h"
@@ -18,7 +17,6 @@ enum {
      * for its rough estimate. */
     CHECK_PERIOD = 16,
     FIRST_CHECKED = 2,
-    SHORT_TIMED_WARMING = 5120, /* as under auto, it only sets the pace of warming's clock */
     SHORT_DETAIL = 4096, /* for each core; it is enough if there are no queues of misses to fill */
 };
 
@@ -121,18 +119,12 @@ static void count_cycles(const struct round_run *r, const uint64_t *counters,
     }
 }
 
-/* A predictor whose history lags needs all of the usual timed warming, and a prefetcher does not.
- */
 static void warm_to(struct sim *sim, uint64_t position)
 {
-    bool is_short = sim->machines != NULL;
-    for (size_t i = 0; is_short && i < sim->machines->count; i++) {
-        const struct design_instance *design = &sim->machines->instance[i];
-        is_short = !design->timed_warming || !bpred_history_lags(design->machine->bpred);
-    }
-    if (is_short && position > sim->position + SHORT_TIMED_WARMING) {
+    uint64_t timed = sim_least_timed_warming(sim);
+    if (timed < sim_timed_warming_length(sim) && position > sim->position + timed) {
         struct trace_sink warmer = machine_set_warmer(sim->machines);
-        sim_warm_through(sim, &warmer, position - sim->position - SHORT_TIMED_WARMING);
+        sim_warm_through(sim, &warmer, position - sim->position - timed);
     }
     sim_run_to(sim, LEVEL_WARM, position);
 }
