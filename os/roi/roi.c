@@ -214,14 +214,15 @@ bool roi_looks_ahead(const struct roi *roi)
 
 void roi_set_plan(struct roi *roi, struct period_plan *plan)
 {
-    if (!roi_looks_ahead(roi))
-        return;
-    periods_set_plan(&roi->periods, plan);
-    /* Several CPUs ask only at markers, and the first period begins without one. */
-    if (roi->process->cpus && is_open(roi)) {
-        roi->inside = true;
-        roi->regions = 1;
+    if (roi_looks_ahead(roi))
+        periods_set_plan(&roi->periods, plan);
+    /* Several CPUs ask only at markers. No marker begins the first period, or the rest of a region
+     * that was open at a checkpoint. */
+    if (roi && roi->process->cpus) {
+        roi->inside = is_open(roi);
+        roi->regions = roi->inside;
         roi->icount = roi->process->icount;
+        roi->pc = UINT64_MAX;
     }
 }
 
@@ -232,19 +233,11 @@ uint64_t roi_period(const struct roi *roi)
 
 void roi_return_to_period(struct roi *roi, struct period_plan *plan, uint64_t period)
 {
-    if (!roi)
+    if (!roi || !plan->made)
         return;
-    if (plan->made) {
-        roi->looks_ahead = true;
-        roi->periods.number = period;
-        roi_set_plan(roi, plan);
-    }
-    /* One core asks at once whether it is in a region, but several ask only at the next marker. */
-    if (roi->process->cpus) {
-        roi->inside = is_open(roi);
-        roi->icount = roi->process->icount;
-        roi->pc = UINT64_MAX;
-    }
+    roi->looks_ahead = true;
+    roi->periods.number = period;
+    roi_set_plan(roi, plan);
 }
 
 uint64_t roi_left_to_plan(const struct roi *roi)

@@ -127,9 +127,10 @@ static void attach(struct program *program, struct process *process, cycle_t now
 {
     struct smp *smp = program->smp;
     program->process = process;
-    roi_set_plan(program->process->roi, &smp->sim.periods);
     program->fast =
         fast_create_after(program->fast, program->process, engine_chosen(smp->sim.options));
+    /* Creating the engine may have recovered the regions that were open at a checkpoint. */
+    roi_set_plan(program->process->roi, &smp->sim.periods);
     stops_apply(program);
     program->ended = false;
     program->cycles = now;

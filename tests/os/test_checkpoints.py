@@ -90,6 +90,21 @@ def test_marked_regions_go_on_from_a_checkpoint(steps, at, expected, writer, tmp
         assert said(run, "notes", "replayed up to it") == (not writer)
 
 
+@pytest.mark.parametrize("steps, expected", [
+    ((10, BEGIN, 20, END, 30, BEGIN, 40, END), [52, 122]),
+    ((10, RESET, 20, DUMP_RESET, 30, DUMP, 40), [52, 92]),
+    ((10, RESET, 20, RESET, 30, DUMP, 40), [92]),
+], ids=["markers", "period", "discarded period"])
+@pytest.mark.parametrize("writer", [[], ["-roi"]], ids=str)
+def test_a_chip_goes_on_with_the_region_open_at_a_checkpoint(steps, expected, writer, tmp_path):
+    """As above. On a chip a region ends with its marker's cycle, which has up to 4 instructions."""
+    fast(*writer, "-eio:write", "run.eio", "-chkpt:write", "x", "-chkpt:at", 43, program(*steps),
+         cwd=tmp_path)
+    run = detail("-cores", 2, "-roi", "-chkpt", "x", "run.eio", cwd=tmp_path)
+    assert len(lengths(run)) == len(expected)
+    assert all(0 <= found - exact <= 4 for found, exact in zip(lengths(run), expected))
+
+
 @pytest.mark.parametrize("build_id", ["none", "sha1"])
 def test_a_rebuilt_program_lends_a_recording_no_lines(build_id, tmp_path):
     def compile_at(line):
