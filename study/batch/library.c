@@ -20,6 +20,7 @@
 #include "report/json.h"
 #include "study/batch/batch.h"
 #include "study/designs.h"
+#include "study/livepoints/general/save.h"
 #include "study/livepoints/general/shared-rounds.h"
 #include "tools/catalogue.h"
 #include "util/random.h"
@@ -288,7 +289,8 @@ struct library_use library_obtain(const json_t *library, const char *undo_path, 
 /* The writer ends with a brief estimate for its own machine, which is no part of the job. */
 static bool is_about_estimate(const char *warning)
 {
-    return strstr(warning, "-points:") || strstr(warning, "interval");
+    return !starts_with(warning, LARGE_LIBRARY_WARNING) &&
+           (strstr(warning, "-points:") || strstr(warning, "interval"));
 }
 
 void library_complete_result(const struct library_use *use, json_t *result)

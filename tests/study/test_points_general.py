@@ -1,5 +1,6 @@
 """General libraries of live points, against full detail and against counts derived by hand."""
 import functools
+import re
 import shutil
 
 import pytest
@@ -204,6 +205,23 @@ def test_runs_that_share_a_chips_designs_give_each_its_own_result(flex, tmp_path
     alone, shared = ([design["stats"]["sim_cycle"] for design in run.json["designs"]]
                      for run in (sim(*words), sim(*words, "-points:share", tmp_path)))
     assert shared == alone and alone[1] > alone[2]
+
+
+def test_a_library_that_passes_500_mb_says_so_while_it_grows(tmp_path):
+    """Each turn of 32,768 instructions gives 8,192 pages new contents. The points are five turns
+    apart on average, so nearly each of the 20 stores 33.6 MB."""
+    program = straight("""li a0,0; li a1,1<<25; li a2,3; li a3,0x22; li a4,-1; li a7,222; ecall
+        li s0,100; li s1,4096; add s2,a0,a1
+        1: mv t0,a0
+        2: addi t1,t1,1; sd t1,0(t0); add t0,t0,s1; bne t0,s2,2b
+        addi s0,s0,-1; bnez s0,1b""")
+    run = sim("-cores", 2, "-points:write", tmp_path / "p", "-points:count", 20,
+              "-points:unit", 100, "-points:detail", 100, "-points:warm", 100, program)
+    megabytes = (tmp_path / "p").stat().st_size / 1e6
+    (tmp_path / "p").unlink()
+    (warning,) = [text for text in run.json["warnings"] if "passed 500 MB" in text]
+    assert int(re.search(r"will have (\d+) MB", warning)[1]) == pytest.approx(megabytes, rel=0.1)
+    assert run.status == 0 and "-points:count" in warning
 
 
 def test_a_library_is_for_its_own_number_of_cores(flex, steps):

@@ -32,6 +32,8 @@ enum {
      * fast-forward through fewer takes less time than to start another worker. */
     POINTS_IN_TASK = 24,
     SKIP_BETWEEN_TASKS = 1 << 28,
+
+    LARGE_LIBRARY_MB = 500, /* one that grows beyond this gets a warning */
 };
 
 /* Each is its kind, a number, and bytes with their length. */
@@ -64,6 +66,7 @@ struct point_saver {
     size_t task_count;
     uint64_t room_for_segment; /* in bytes, on average */
     struct hashmap stored;     /* by the hash of a whole page: its offset in the file */
+    bool is_large;
 
     /* The task under way. */
     struct bytes *items; /* null if they are stored at once */
@@ -143,6 +146,24 @@ static struct file_part store(const struct point_saver *s, struct cursor bytes)
     return part;
 }
 
+/* This comes while the library grows, so that the user can stop before the disk is full. */
+static void warn_of_size(struct point_saver *s, size_t points_saved)
+{
+    double megabytes = (double)archive_offset(s->library->archive) / 1e6;
+    if (s->is_large || megabytes <= LARGE_LIBRARY_MB)
+        return;
+    s->is_large = true;
+    double recording = (double)s->g->recording.size / 1e6;
+    double a_point = (megabytes - recording) / (double)points_saved;
+    warn(s->sim->launch.warnings,
+         LARGE_LIBRARY_WARNING " %d MB at point %zu of %zu, and at that rate will have %.0f MB; %s",
+         LARGE_LIBRARY_MB, points_saved, s->g->point_count,
+         recording + a_point * (double)s->g->point_count,
+         2 * recording > megabytes
+             ? "most of it is the program and what it read"
+             : "points hold the memory that changes, so a lower -points:count makes it smaller");
+}
+
 static void store_item(struct point_saver *s, enum saved_item kind, uint64_t number,
                        struct cursor bytes)
 {
@@ -163,6 +184,7 @@ static void store_item(struct point_saver *s, enum saved_item kind, uint64_t num
         g->point[number].period = get_number(&bytes);
         g->point[number].fingerprint = get_number(&bytes);
         g->point[number].checkpoint = store(s, bytes);
+        warn_of_size(s, number + 1);
         break;
     case ITEM_CODE:
         hashmap_at(s->code, number);

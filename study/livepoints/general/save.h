@@ -6,6 +6,9 @@
 #include "sim/sim.h"
 #include "study/livepoints/library.h"
 
+/* How the warning about a library's size begins. */
+#define LARGE_LIBRARY_WARNING "the library has passed"
+
 /* The first pass must have ended, and the points must have been drawn. The keys of `code` become
  * the lines that the points' stretches execute. The file does not depend on -j. */
 void save_points(struct sim *sim, struct point_library *library, struct hashmap *code);
