@@ -209,19 +209,26 @@ static void add_unit_row(struct feature_total *total, const struct regression_ro
     }
 }
 
-/* The cycles that the model charges for what the clusters have far more of than the units can
- * account for. Such events come in a burst that no unit held, where their cost may be another. */
-static double extrapolated_cycles(const struct model *model, const struct feature_total *total)
+/* The cycles at stake in what the clusters have far more of than the units can account for. Such
+ * events come in bursts that no unit held, so the model's price for them has not been tested. For a
+ * miss that price may be zero, and the whole penalty is then at stake. A cache counts each miss
+ * twice, as a miss and as a demand miss. */
+static double extrapolated_cycles(const struct model *model, const struct events *events,
+                                  const struct feature_total *total)
 {
-    double cycles = 0;
+    double of_misses = 0, of_others = 0;
     for (size_t i = 0; i < model->width; i++) {
-        double unseen = total[i].in_clusters - total[i].in_units;
+        double unseen = total[i].in_clusters - total[i].in_units, price = 0;
         if (unseen <= UNSEEN_DEVIATIONS * sqrt(total[i].variance))
             continue;
         for (unsigned fold = 0; fold < FOLDS; fold++)
-            cycles += model->coefficient[fold][i] * unseen / FOLDS;
+            price += model->coefficient[fold][i] / FOLDS;
+        if (i >= FEATURES && events->event[i - FEATURES].scale > EVENT_SCALE)
+            of_misses += unseen * fmax(fabs(price), 1 / MISS_SCALE / 2);
+        else
+            of_others += unseen * price;
     }
-    return cycles;
+    return of_misses + fabs(of_others);
 }
 
 static void predict_from_warming(const struct sample *sample)
@@ -250,7 +257,7 @@ static void predict_from_warming(const struct sample *sample)
         free((void *)row.feature);
     }
     double extrapolated =
-        fabs(extrapolated_cycles(&model, total)) / e->total[goal.own->cycle_counter];
+        extrapolated_cycles(&model, &events, total) / e->total[goal.own->cycle_counter];
     e->unmeasured_share = fmax(e->unmeasured_share, extrapolated);
     model_free(&model);
     free(events.event);

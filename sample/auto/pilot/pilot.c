@@ -164,6 +164,16 @@ static size_t calibration_period(size_t start)
     return ((size_t)1 << log2_u64(start)) / (start < SHORT_RUN ? 1 : 2);
 }
 
+static double units_in_interval(const struct pilot *p, size_t start)
+{
+    if (start < ASYNC_FROM)
+        return UNITS_IN_EARLY_INTERVAL;
+    double affordable =
+        UNITS_COST_SHARE * cost_of_interval(p->frame, p->results.warm) / cost_of_unit(p->frame);
+    double least = UNITS_SURPLUS * p->least->units / p->least->intervals;
+    return fmin(fmax(least, fmin(affordable, 2 * least)), SEGMENTS);
+}
+
 /* The run may end at any moment, so periods of this length must be enough for a complete sample of
  * the run so far, if the tasks can keep up. Under -warm a replay is needed in any case, and the
  * pilot only calibrates. */
@@ -171,21 +181,12 @@ static size_t period_at(const struct pilot *p, size_t start)
 {
     if (p->least->warm_given || start < ASYNC_FROM)
         return calibration_period(start);
-    double cost = (1 + UNITS_COST_SHARE) * cost_of_interval(p->results.warm);
-    double affordable = cost / (ASYNC_LOAD * COST_FAST * INTERVAL);
+    double cost = cost_of_interval(p->frame, p->results.warm) +
+                  units_in_interval(p, start) * cost_of_unit(p->frame);
+    double affordable = cost / (ASYNC_LOAD * cost_of_skipped_interval(p->frame));
     if (affordable * TASKS_WORTHWHILE > (double)calibration_period(start))
         return calibration_period(start);
     return min_u64((size_t)fmax(affordable, (double)start / p->density), calibration_period(start));
-}
-
-static double units_in_interval(const struct pilot *p, size_t start)
-{
-    if (start < ASYNC_FROM)
-        return UNITS_IN_EARLY_INTERVAL;
-    double affordable =
-        UNITS_COST_SHARE * cost_of_interval(p->results.warm) / cost_of_unit(p->frame);
-    double least = UNITS_SURPLUS * p->least->units / p->least->intervals;
-    return fmin(fmax(least, fmin(affordable, 2 * least)), SEGMENTS);
 }
 
 static void calibrate(struct pilot *p, const struct drawn_interval *drawn, size_t start)

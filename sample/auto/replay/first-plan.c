@@ -65,7 +65,7 @@ static struct stage_variances variances_from_pilot(const struct plan *plan, stru
 
 static void draw_spare_intervals(struct plan *plan, const struct sampling_frame *frame)
 {
-    double allowed = SPARE_FOR_WARMING * COST_FAST * INTERVAL * frame_intervals(frame);
+    double allowed = SPARE_FOR_WARMING * cost_of_skipped_interval(frame) * frame_intervals(frame);
     if (plan->warm.record > plan->warm.caches)
         allowed = fmax(allowed, (1 + SPARE_FOR_INTERVALS) * plan_cost_of_warming(plan, frame));
     struct plan more = *plan;

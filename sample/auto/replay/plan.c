@@ -37,8 +37,8 @@ double plan_cost_of_warming(const struct plan *plan, const struct sampling_frame
                 ? drawn * (1 - plan->kept)
                 : fmin(drawn + DRAWS_FOR_PHASE * frame->profile->phases->count, intervals);
     size_t between = (size_t)ceil(intervals / drawn) - 1;
-    return fmin(drawn * cost_of_interval(warm_lengths_within(plan->warm, between)),
-                COST_WARM * INTERVAL * intervals);
+    return fmin(drawn * cost_of_interval(frame, warm_lengths_within(plan->warm, between)),
+                cost_of_warmed_interval(frame) * intervals);
 }
 
 double plan_cost(const struct plan *plan, const struct sampling_frame *frame)
@@ -55,7 +55,7 @@ void plan_limit(struct plan *plan, struct sampler *sampler, const struct samplin
     plan->size.share = fmax(plan->size.share, 2 * plan->size.units / SEGMENTS / intervals);
     double from =
         plan->warm.record > plan->warm.caches ? CONTINUOUS_FROM_WITH_RECORD : CONTINUOUS_FROM;
-    if (plan_cost_of_warming(plan, frame) > from * COST_WARM * INTERVAL * intervals)
+    if (plan_cost_of_warming(plan, frame) > from * cost_of_warmed_interval(frame) * intervals)
         plan->size.share = 1;
     /* Each cluster takes memory, but under continuous warming they are few. */
     plan->size.share = plan->size.share >= 1 ? 1 : fmin(plan->size.share, most / 2 / intervals);

@@ -40,7 +40,7 @@ struct replay {
  * phase, and its warm bit cannot show that. Where it costs little, tasks therefore skip nothing. */
 static bool is_warmed_from_start(const struct replay *r)
 {
-    double half_of_run = COST_WARM * INTERVAL * frame_intervals(r->frame) / 2;
+    double half_of_run = cost_of_warmed_interval(r->frame) * frame_intervals(r->frame) / 2;
     return r->plan->size.share >= 1 && !r->plan->warm_given &&
            half_of_run <= FROM_START_COST * plan_cost(r->plan, r->frame);
 }
@@ -135,7 +135,7 @@ static bool fill_tasks(struct replay *r, size_t tasks, double cost)
     size_t next = 0;
     for (r->tasks = 0; r->tasks < tasks && next < r->list.count; r->tasks++) {
         r->first_drawn[r->tasks] = next;
-        next += (size_t)fmax((cost - cost_of_warm_up(first_warm_up(r, next))) / each, 1);
+        next += (size_t)fmax((cost - cost_of_warm_up(r->frame, first_warm_up(r, next))) / each, 1);
     }
     r->first_drawn[r->tasks] = r->list.count;
     return next >= r->list.count;
@@ -144,7 +144,8 @@ static bool fill_tasks(struct replay *r, size_t tasks, double cost)
 /* Finds the least cost for each task by bisection, and returns it. */
 static double balance_tasks(struct replay *r, size_t tasks)
 {
-    double low = 0, high = 2 * plan_cost(r->plan, r->frame) + cost_of_warm_up(first_warm_up(r, 0));
+    double low = 0,
+           high = 2 * plan_cost(r->plan, r->frame) + cost_of_warm_up(r->frame, first_warm_up(r, 0));
     while (high - low > BALANCE_PRECISION * (high + INTERVAL)) {
         double middle = (low + high) / 2;
         if (fill_tasks(r, tasks, middle))
