@@ -168,7 +168,7 @@ static double unmeasured_slow_share(const struct sample *sample)
             unmeasured += class > slowest ? time : 0;
         }
     }
-    return all > 0 ? unmeasured / all : 0;
+    return all > 0 ? BURST_PROXY_AT_STAKE * unmeasured / all : 0;
 }
 
 static bool is_slow(const struct estimator *e, size_t counter, double cycles, uint64_t length)

@@ -24,6 +24,18 @@ static const struct near_miss {
     double error, cost;
 } NEAR_MISSES[] = {{1.2, 0.6}, {1.5, 2}};
 
+/* More units would meet the bursts that these have missed, so here their bound counts as sampling
+ * error. */
+static struct estimate goal_with_bursts(struct sampler *sampler)
+{
+    const struct estimator *e = sampler->estimator;
+    struct estimate goal = sampler_goal(sampler);
+    double bound = e->unmeasured_share * fabs(goal.value);
+    goal.margin = hypot(goal.margin, bound);
+    goal.within += pow(bound / normal_critical(e->confidence), 2);
+    return goal;
+}
+
 /* Whether a larger sample could meet the target, or at least come much nearer. */
 static bool is_worth_enlarging(const struct sampler *sampler, struct estimate goal,
                                double bias_bound)
@@ -45,7 +57,7 @@ static bool can_warm_longer(const struct plan *plan)
 static struct plan plan_afresh(struct plan plan, struct sampler *sampler,
                                const struct sample *sample)
 {
-    struct estimate goal = sampler_goal(sampler);
+    struct estimate goal = goal_with_bursts(sampler);
     double bias_bound = estimate_error(goal) - goal.margin / fabs(goal.value);
     struct stage_variances variance = stage_variances_of(goal, plan.size.share);
     plan.kept = 0;
@@ -80,7 +92,7 @@ static bool addition_suffices(const struct sampler *sampler, struct estimate goa
 static void consider_additions(struct plan *best, struct plan present, struct sampler *sampler,
                                const struct sample *sample)
 {
-    struct estimate goal = sampler_goal(sampler);
+    struct estimate goal = goal_with_bursts(sampler);
     double room = fmin(ADDITION_SHARE_MAX / present.size.share,
                        sampler_affordable(sampler, UNITS_MAX) / present.size.units);
     for (size_t longer = 1; longer <= (present.warm_given ? 1 : WARM_GROWTH); longer *= 2) {
@@ -106,7 +118,7 @@ static bool is_larger(const struct plan *plan, const struct plan *other)
 /* Whether bias bounds put the target out of reach, and a replay would not even halve the error. */
 static bool is_futile(const struct plan *plan, struct sampler *sampler, const struct sample *sample)
 {
-    struct estimate goal = sampler_goal(sampler);
+    struct estimate goal = goal_with_bursts(sampler);
     double error = estimate_error(goal), margin = goal.margin / fabs(goal.value);
     bool gap_can_fall = plan->size.share < 1 || can_warm_longer(plan);
     double fixed = error - margin - (gap_can_fall ? sample->cold_gap / 2 : 0);

@@ -73,7 +73,7 @@ static bool replace_sample(struct replays *r, const struct plan *plan)
 static bool sample_to_target(struct replays *r, struct plan *plan)
 {
     const struct sim *sim = r->sampler->sim;
-    for (double spent = 0; !sim_interrupted(sim) && sim->passes <= PASSES_MAX;) {
+    for (double spent = 0; !sim_interrupted(sim) && sim->passes < PASSES_MAX;) {
         bool has_replayed = spent > 0;
         spent += plan_cost(plan, r->sample->frame);
         if (spent > WORTHWHILE_COST * (double)sim->limit)
