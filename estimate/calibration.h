@@ -31,9 +31,9 @@ static const double UNSEEN_UNIT_ERROR = 0.05;
 
 /* The CPI proxy charges a burst of misses every level's whole penalty, with no overlap. Where no
  * unit held such a burst, this share of that time bounds the error. On
- * tests/guests/policies/burst.c the error was 0.3 of it, and on xz and the vector build of bytes
- * too small to see. */
-static const double BURST_PROXY_AT_STAKE = 0.5;
+ * tests/guests/policies/burst.c the error was up to 0.6 of it, and on xz and the vector build of
+ * bytes too small to see. */
+static const double BURST_PROXY_AT_STAKE = 0.75;
 
 /* Where detail misses more than warming does, some of the excess is paid back after the unit
  * (estimate/bias/warm-counts.h). That share was about 0.1 in tables that turn over in 300,000

@@ -61,7 +61,7 @@ void cache_snoop(struct cache *cache, addr_t first, uint32_t bytes, enum snoop s
     }
 }
 
-/* Once the level below recalls a line that is warm, it has recalled the older ones too. Their ways
+/* Once the level below recalls a line that is warm, it has recalled most older ones too. Their ways
  * count as warm, or else a set that is never full would take each recall for a cold miss. */
 static void note_recall(struct cache *above, addr_t address)
 {

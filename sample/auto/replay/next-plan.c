@@ -13,6 +13,9 @@ enum {
 /* A new sample's warm-up is WARM_GROWTH times as long if the cold gap was over this share of the
  * target. */
 static const double COLD_EXCESSIVE = 0.9;
+/* The bound for bursts vanishes once a unit holds one, so no more than this share of the target is
+ * planned for. */
+static const double BURSTS_PLANNED_FOR = 1.5;
 /* The variance is known by now, so tasks may multiply their units by little. */
 static const double UNITS_GROWTH_MAX = 1.5;
 /* An addition to a sample is at least this share of it, and aims at this share of the target. It
@@ -32,6 +35,7 @@ static struct estimate goal_with_bursts(struct sampler *sampler)
     struct estimate goal = sampler_goal(sampler);
     double bound = e->unmeasured_share * fabs(goal.value);
     goal.margin = hypot(goal.margin, bound);
+    bound = fmin(bound, BURSTS_PLANNED_FOR * sampler->target * fabs(goal.value));
     goal.within += pow(bound / normal_critical(e->confidence), 2);
     return goal;
 }

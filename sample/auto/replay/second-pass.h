@@ -1,9 +1,9 @@
 /* Every pass repeats the same instructions, so the pilot can be followed by replays that know the
  * run's length and phases. Each takes a sample that is stratified by phase and time.
  *
- * A replay is planned before it starts (plan.h) and uses no units of an earlier pass, so every
- * inclusion probability is known. The exception is the short replay for phases that a long pilot
- * missed. */
+ * A replay is planned before it starts (plan.h). It takes a new sample, or draws more from the
+ * strata of the last replay, so every inclusion probability is known. The exception is the short
+ * replay for phases that a long pilot missed. */
 #ifndef SAMPLE_AUTO_REPLAY_SECOND_PASS_H
 #define SAMPLE_AUTO_REPLAY_SECOND_PASS_H
 
