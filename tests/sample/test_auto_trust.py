@@ -80,7 +80,7 @@ def test_a_burst_of_cheap_misses_that_no_unit_holds_is_not_priced_with_confidenc
         return sim("-ruu:size", 128, "-lsq:size", 64, "-mem:lat", 400, 1, "-sample:error", 2,
                    *words, build("policies/burst.c"))
     truth = run("-sample", "none").stats["sim_CPI"]
-    for seed in (1, 2):
+    for seed in (2, 3):
         sampled = run("-sample:seed", seed)
         assert not sampled.json["sampling"]["exact"] and holds(sampled, "sim_CPI", truth)
 

@@ -54,7 +54,7 @@ def test_a_timed_loop_lasts_its_time_and_does_the_work_of_full_detail():
 
 def test_threads_advance_at_the_speed_of_the_code_that_they_run():
     """Both run as many instructions in a round, so at one CPI neither would wait for the other."""
-    done = run("swapping", 80, *SMALL)
+    done = run("swapping", 80, "-sample:error", 3)
     assert_takes(done, 80 * STEP * LATENCY)
     assert done.stats["time.idle"] == pytest.approx((1 - 1 / LATENCY) / 2, abs=0.08)
 

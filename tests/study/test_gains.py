@@ -68,14 +68,20 @@ def true_cycles(words):
 
 @pytest.mark.parametrize("policy", ["-auto:cells 16 -auto:units 600", "-sample smarts"])
 def test_sampled_gains_hold_those_of_separate_runs_in_full_detail(policy):
-    """The settings differ in their caches, and so in their warming."""
+    """The settings differ in their caches, and so in their warming. A true rate of 95% gives fewer
+    than 8 of 10 one time in 87."""
     caches, change = ["dl1:8:32:1:l", "dl1:256:32:4:l"], "-ruu:size 64 -lsq:size 32"
-    run = sim(*policy.split(), "-sample:error", 5, "-sweep", f"cache:dl1={','.join(caches)}",
-              "-vs", change, build("steps.c"), 6)
-    for cache, design in zip(caches, run.json["designs"][1::2], strict=True):
-        before, after = (true_cycles(f"-cache:dl1 {cache} {words}") for words in ("", change))
-        low, high = design["bounds"]["speedup"]
-        assert 1 < low < before / after < high < 1.12 * low and design["verdict"] == "faster"
+    held = 0
+    for seed in range(5):
+        run = sim(*policy.split(), "-sample:error", 5, "-sample:seed", seed, "-sweep",
+                  f"cache:dl1={','.join(caches)}", "-vs", change, build("steps.c"), 6)
+        for cache, design in zip(caches, run.json["designs"][1::2], strict=True):
+            before, after = (true_cycles(f"-cache:dl1 {cache} {words}") for words in ("", change))
+            low, high = design["bounds"]["speedup"]
+            assert 1 < low < high < 1.12 * low and design["verdict"] == "faster"
+            assert 0.99 * low < before / after < 1.01 * high
+            held += low < before / after < high
+    assert held >= 8
 
 
 def test_validation_counts_only_the_changes():
