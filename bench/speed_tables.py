@@ -119,7 +119,8 @@ def detail_table(speed_ups: dict[str, dict[str, float]]) -> str:
     ways = list(next(iter(speed_ups.values())))
     columns = [[row[way] for row in speed_ups.values()] for way in ways]
     rows = [*((f"`{name}`", list(row.values())) for name, row in speed_ups.items()),
-            (MEAN, list(map(geometric_mean, columns))), ("least", list(map(min, columns)))]
+            (MEAN, list(map(geometric_mean, columns))),
+            ("least", [min(column) for column in columns])]
     return markdown("The time of full detail over that of a sampled run", ["program", *ways],
                     ([name, *(f"{figure:.1f}" for figure in row)] for name, row in rows))
 

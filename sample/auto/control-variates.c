@@ -103,13 +103,15 @@ static double value_of(const struct estimator *e, struct goal goal, size_t unit)
     return row[goal.own->cycle_counter] - goal.ratio * scale;
 }
 
-/* The warm counts that serve as features. */
+/* A warm count that serves as a feature. */
+struct event_feature {
+    size_t counter;
+    double rate; /* its mean for each instruction */
+    double scale;
+};
+
 struct events {
-    struct event {
-        size_t counter;
-        double rate; /* its mean for each instruction */
-        double scale;
-    } * event;
+    struct event_feature *event;
     size_t count;
 };
 
@@ -134,7 +136,7 @@ static void add_events_of(struct events *events, const struct estimator *e,
         rate /= (double)(e->length - e->exact_length);
         if (rate > 0 && rate * EVENT_RARITY < 1)
             *APPEND(events->event, events->count) =
-                (struct event){counter, rate, scale_of_event(instance->machine, own)};
+                (struct event_feature){counter, rate, scale_of_event(instance->machine, own)};
     }
 }
 
@@ -150,7 +152,7 @@ static struct regression_row row_of(const struct sampled_part *part, uint64_t le
         feature[i] =
             (struct feature){part->blocks[i].index, (float)(factor * part->blocks[i].amount)};
     for (uint32_t i = 0; i < events->count; i++) {
-        const struct event *event = &events->event[i];
+        const struct event_feature *event = &events->event[i];
         double excess = warm_counts[event->counter] - event->rate * (double)length;
         feature[part->block_count + i] =
             (struct feature){FEATURES + i, (float)(factor * event->scale * excess)};

@@ -161,11 +161,11 @@ static double unmeasured_slow_share(const struct sample *sample)
         slowest = max_u64(slowest, sample->cluster[c].segments.slowest_measured);
     double all = 0, unmeasured = 0;
     for (size_t c = 1; c < sample->clusters; c++) {
-        for (size_t class = 0; class < SLOWNESS_CLASSES; class ++) {
-            double time = sample->cluster[c].segments.usual_lengths[class] /
+        for (size_t rank = 0; rank < SLOWNESS_CLASSES; rank++) {
+            double time = sample->cluster[c].segments.usual_lengths[rank] /
                           sample->estimator->cluster[c].probability;
             all += time;
-            unmeasured += class > slowest ? time : 0;
+            unmeasured += rank > slowest ? time : 0;
         }
     }
     return all > 0 ? BURST_PROXY_AT_STAKE * unmeasured / all : 0;

@@ -230,11 +230,11 @@ static double probability_now(const struct interval_sampler *s, double usual)
 static void classify_segment(struct interval_sampler *s, bool was_measured)
 {
     double length = (double)cpi_proxy_update(s->proxy), slowness = cpi_proxy_slowness(s->proxy);
-    uint64_t class = min_u64(log2_u64((uint64_t)fmax(slowness, 1)), SLOWNESS_CLASSES - 1);
+    uint64_t rank = min_u64(log2_u64((uint64_t)fmax(slowness, 1)), SLOWNESS_CLASSES - 1);
     struct slow_segments *segments = &s->cluster.segments;
-    segments->usual_lengths[class] += (float)(length * slowness);
+    segments->usual_lengths[rank] += (float)(length * slowness);
     if (was_measured)
-        segments->slowest_measured = max_u64(segments->slowest_measured, class);
+        segments->slowest_measured = max_u64(segments->slowest_measured, rank);
 }
 
 static void sample_segment(struct interval_sampler *s, uint64_t start)
