@@ -93,6 +93,11 @@ def test_a_short_run_keeps_the_phase_of_counters_that_never_saturate():
     assert holds(run("-sample:error", 2), "bpred_bimod.misses", truth)
 
 
+def test_a_very_short_run_is_not_warmed_many_times_over():
+    sampling = sim("-sample:error", 4, build("steps.c"), 12).json["sampling"]
+    assert not sampling["exact"] and sampling["insn_warmed"] < 3 * sampling["insn_total"]
+
+
 def test_a_choice_of_full_detail_is_explained():
     run = sim("-machine", "u74", build("steps.c"), 5)
     note, = run.json["notes"]

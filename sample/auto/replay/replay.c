@@ -135,7 +135,10 @@ static bool fill_tasks(struct replay *r, size_t tasks, double cost)
     size_t next = 0;
     for (r->tasks = 0; r->tasks < tasks && next < r->list.count; r->tasks++) {
         r->first_drawn[r->tasks] = next;
-        next += (size_t)fmax((cost - cost_of_warm_up(r->frame, first_warm_up(r, next))) / each, 1);
+        double room = cost - cost_of_warm_up(r->frame, first_warm_up(r, next));
+        if (room < each)
+            return false;
+        next += (size_t)(room / each);
     }
     r->first_drawn[r->tasks] = r->list.count;
     return next >= r->list.count;
