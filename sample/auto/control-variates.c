@@ -221,7 +221,10 @@ static double extrapolated_cycles(const struct model *model, const struct events
     double of_misses = 0, of_others = 0;
     for (size_t i = 0; i < model->width; i++) {
         double unseen = total[i].in_clusters - total[i].in_units, price = 0;
-        if (unseen <= UNSEEN_DEVIATIONS * sqrt(total[i].variance))
+        /* The variance of a block's count grows with its true total, as a Poisson count's does. */
+        double growth =
+            i < FEATURES && total[i].in_units > 0 ? total[i].in_clusters / total[i].in_units : 1;
+        if (unseen <= UNSEEN_DEVIATIONS * sqrt(growth * total[i].variance))
             continue;
         for (unsigned fold = 0; fold < FOLDS; fold++)
             price += model->coefficient[fold][i] / FOLDS;
