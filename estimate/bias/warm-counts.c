@@ -121,6 +121,17 @@ double lasting_rebuilt_cycles(const struct estimator *e, const struct stats *sta
             estimator_sampled_part(e, stats, first_counter, "cpi_stack.memory"));
 }
 
+/* Reference stretches measure only most of a bias, so a correction beyond the usual size leaves a
+ * share of itself open. */
+static double left_by_correction(const struct estimator *e, const struct statistic *cycles)
+{
+    if (e->correction_count == 0)
+        return 0;
+    double applied =
+        (1 - e->withheld) * estimator_correction(e, cycles->numerator.term[0].counter).value;
+    return fmax(WRONG_PATH_UNMEASURED * fabs(applied) - e->wrong_path_bound.below, 0);
+}
+
 void lasting_add_bias_bounds(struct estimator *e, const struct machine *machine)
 {
     const struct hierarchy *h = machine->hierarchy;
@@ -128,8 +139,9 @@ void lasting_add_bias_bounds(struct estimator *e, const struct machine *machine)
         return;
     /* The bound for wrong paths is about the same cycles. */
     e->cycles_fewer += fmax(lasting_cycles_at_stake(e, machine) - e->wrong_path_bound.below, 0);
-    struct estimate cycles = estimator_estimate(e, stats_find(e->stats, "sim_cycle"));
-    double either_way = lasting_rebuilt_cycles(e, e->stats, 0) +
+    const struct statistic *statistic = stats_find(e->stats, "sim_cycle");
+    struct estimate cycles = estimator_estimate(e, statistic);
+    double either_way = left_by_correction(e, statistic) + lasting_rebuilt_cycles(e, e->stats, 0) +
                         estimator_unseen_units_share(e, cycles) * cycles.value;
     e->cycles_fewer += either_way;
     e->cycles_more += either_way;

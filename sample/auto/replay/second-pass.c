@@ -21,6 +21,8 @@ static const double PILOT_SIZE_ACCEPTED = 0.8;
 /* Full detail is exact, so it is preferred to replays that would take this share of its time. But a
  * sample that has been paid for is kept if it comes within MISS_KEPT times the target. */
 static const double WORTHWHILE_COST = 0.8, MISS_KEPT = 3;
+/* One that does not is dropped if it has already taken this share of the time of full detail. */
+static const double DETAIL_AFFORDABLE = 0.2;
 
 struct replays {
     struct sampler *sampler;
@@ -69,6 +71,13 @@ static bool replace_sample(struct replays *r, const struct plan *plan)
     return complete;
 }
 
+/* A sample whose size or warm-up the user has set is kept, however wide its interval. */
+static bool is_far_off(const struct replays *r, const struct plan *plan)
+{
+    return plan->units_variance > 0 && !plan->warm_given &&
+           estimate_error(sampler_goal(r->sampler)) >= MISS_KEPT * r->sampler->target;
+}
+
 /* Returns false if the sample would have to be too large. */
 static bool sample_to_target(struct replays *r, struct plan *plan)
 {
@@ -80,8 +89,10 @@ static bool sample_to_target(struct replays *r, struct plan *plan)
             return has_replayed &&
                    estimate_error(sampler_goal(r->sampler)) < MISS_KEPT * r->sampler->target;
         bool complete = plan->kept > 0 ? add_to_sample(r, plan) : replace_sample(r, plan);
-        if (!complete || !plan_improve(plan, r->sampler, r->sample))
+        if (!complete)
             break;
+        if (!plan_improve(plan, r->sampler, r->sample))
+            return !is_far_off(r, plan) || spent < DETAIL_AFFORDABLE * (double)sim->limit;
     }
     return true;
 }
