@@ -211,12 +211,17 @@ static void add_unit_row(struct feature_total *total, const struct regression_ro
     }
 }
 
+static bool are_most_misses(const struct event_feature *event, double amount, double length)
+{
+    return event->scale > EVENT_SCALE && amount > event->scale * event->rate * length / 2;
+}
+
 /* The cycles at stake in what the clusters have far more of than the units can account for. Such
- * events come in bursts that no unit held, so the model's price for them has not been tested. For a
- * miss that price may be zero, and the whole penalty is then at stake. A cache counts each miss
- * twice, as a miss and as a demand miss. */
+ * events come in bursts that no unit held, so the model's price for them has not been tested. If
+ * they are most of a table's misses, that price may be zero, and the whole penalty is at stake. A
+ * cache counts each miss twice, as a miss and as a demand miss. */
 static double extrapolated_cycles(const struct model *model, const struct events *events,
-                                  const struct feature_total *total)
+                                  const struct feature_total *total, double length)
 {
     double of_misses = 0, of_others = 0;
     for (size_t i = 0; i < model->width; i++) {
@@ -228,7 +233,7 @@ static double extrapolated_cycles(const struct model *model, const struct events
             continue;
         for (unsigned fold = 0; fold < FOLDS; fold++)
             price += model->coefficient[fold][i] / FOLDS;
-        if (i >= FEATURES && events->event[i - FEATURES].scale > EVENT_SCALE)
+        if (i >= FEATURES && are_most_misses(&events->event[i - FEATURES], unseen, length))
             of_misses += unseen * fmax(fabs(price), 1 / MISS_SCALE / 2);
         else
             of_others += unseen * price;
@@ -262,7 +267,8 @@ static void predict_from_warming(const struct sample *sample)
         free((void *)row.feature);
     }
     double extrapolated =
-        extrapolated_cycles(&model, &events, total) / e->total[goal.own->cycle_counter];
+        extrapolated_cycles(&model, &events, total, (double)(e->length - e->exact_length)) /
+        e->total[goal.own->cycle_counter];
     e->unmeasured_share = fmax(e->unmeasured_share, extrapolated);
     model_free(&model);
     free(events.event);
